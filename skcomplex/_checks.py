@@ -1,0 +1,75 @@
+"""Checks of arguments, with messages that name the cure."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ._typing import Floats
+
+
+def check_number(
+    value: Any, name: str, *, positive: bool = False, most: float = math.inf
+) -> float:
+    """Return a finite real number from 0 (or just above) to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}.")
+    number = float(value)
+    if not (math.isfinite(number) and 0 <= number <= most) or (positive and not number):
+        wanted = "above 0" if positive else "at least 0"
+        if most < math.inf:
+            wanted += f" and at most {most:g}"
+        raise ValueError(f"{name} must be finite and {wanted}, got {value!r}.")
+    return number
+
+
+def check_count(value: Any, name: str, *, least: int = 0) -> int:
+    """Return a whole number; NumPy integers and 20.0 count as such."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        error = ValueError if isinstance(value, str) else TypeError
+        raise error(f"{name} must be a whole number, got {value!r}.")
+    number = float(value)
+    if not number.is_integer() or number < least:
+        raise ValueError(
+            f"{name} must be a whole number of at least {least}, got {value!r}."
+        )
+    return int(number)
+
+
+def check_option(
+    value: Any, name: str, options: Sequence[Any], *, or_callable: bool = False
+) -> None:
+    """Raise unless `value` is one of `options`."""
+    if or_callable and callable(value):
+        return
+    if not (value is None or np.isscalar(value)) or value not in options:
+        listed = ", ".join(map(repr, options)) + (" or a callable" * or_callable)
+        raise ValueError(f"{name} must be one of {listed}, got {value!r}.")
+
+
+def check_sizes(higher_sizes: Any) -> list[int]:
+    """Return the sizes (C3, C4, ...)."""
+    if np.ndim(higher_sizes) != 1:
+        raise TypeError(f"higher_sizes must be a tuple (C3, ...), got {higher_sizes!r}.")
+    return [check_count(size, f"C{k} in higher_sizes") for k, size in enumerate(higher_sizes, 3)]
+
+
+def real_array(values: Any, name: str) -> Floats:
+    """Return a copy in float64, if the values are real numbers and not their spelling."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"The rows of {name} differ in length.") from error
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: give {name} as real numbers.")
+    if array.dtype.kind not in "biuf":
+        texts = (v for v in array.ravel().tolist() if isinstance(v, str | bytes))
+        if (text := next(texts, None)) is not None or array.dtype.kind != "O":
+            found = f"values of type {array.dtype}" if text is None else f"the text {text!r}"
+            raise ValueError(f"{name} holds {found}. Convert it to numbers first.")
+    copy = np.array(array, dtype=np.float64, order="C")
+    if np.ma.isMaskedArray(values):
+        copy[np.ma.getmaskarray(values)] = np.nan
+    return copy

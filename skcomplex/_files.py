@@ -1,0 +1,22 @@
+"""Writing files."""
+
+import os
+import shutil
+from pathlib import Path
+from uuid import uuid4
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Write a file such that a reader, or a crash, never meets half of it."""
+    path = path.resolve()  # a link keeps pointing at the new content
+    draft = path.with_name(f".{uuid4().hex}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,120 @@
+"""What one run may spend: time, threads and lines of output."""
+
+import math
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import islice
+from numbers import Integral
+from typing import Any, TypeVar
+
+from joblib import cpu_count, effective_n_jobs
+from joblib.parallel import get_active_backend
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
+from threadpoolctl import ThreadpoolController
+from tqdm.auto import tqdm
+
+from ._checks import check_count, check_number, check_option
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+@dataclass
+class Runtime:
+    """Settings of one run, and its clock."""
+
+    presolve: bool = True
+    deadline: float = math.inf
+    n_threads: int = 1
+    seed: int = 0
+    verbose: bool = False
+    #: Whether the clock cut any step short.
+    timed_out: bool = field(default=False, init=False)
+
+    @classmethod
+    def start(
+        cls, presolve: Any, time_limit: Any, n_jobs: Any, random_state: Any, verbose: Any
+    ) -> "Runtime":
+        """Check the user's settings and start the clock."""
+        check_option(presolve, "presolve", (True, False))
+        seconds = math.inf
+        if time_limit is not None and time_limit != math.inf:
+            seconds = check_number(time_limit, "time_limit", positive=True)
+        if not isinstance(verbose, bool):
+            verbose = check_count(verbose, "verbose")
+        return cls(
+            bool(presolve),
+            time.monotonic() + seconds,
+            _count_threads(n_jobs),
+            int(check_random_state(random_state).randint(2**31 - 1)),
+            bool(verbose),
+        )
+
+    @property
+    def remaining(self) -> float:
+        """Seconds until the deadline."""
+        return self.deadline - time.monotonic()
+
+    def expired(self, needed: float = 0.0) -> bool:
+        """Tell whether a step that takes `needed` seconds must be given up."""
+        late = self.remaining <= needed
+        self.timed_out |= late
+        return late
+
+    def warn_of_gap(self, objective: float, bound: float) -> None:
+        """Warn that a result is not proven optimal, and say why."""
+        gap = objective - bound
+        share = f" ({gap / abs(objective):.2%} of the objective)" if objective else ""
+        cause = "The time limit was hit. Raise time_limit"
+        if not self.timed_out:
+            cause = "Too many simplices are nearly as good. Lower the sizes"
+        warnings.warn(
+            f"The complex is valid but not proven optimal: the gap is {gap:.3g}{share}. "
+            f"{cause}, or limit the candidates, for a proof.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+    def report(self, message: str) -> None:
+        """Print a line of progress, if asked to."""
+        if self.verbose:
+            tqdm.write(message, file=sys.stderr)
+
+    def progress(self, total: int | None, label: str) -> tqdm:
+        """Return a progress bar that shows only if asked to."""
+        return tqdm(total=total, desc=label, unit_scale=True, disable=not self.verbose)
+
+    def map(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task]
+    ) -> Iterator[list[Result]]:
+        """Yield results in the order of the tasks, in waves of a few for each thread.
+
+        The caller may stop between waves, and no task is left running.
+        """
+        if self.n_threads == 1:
+            yield from ([function(task)] for task in tasks)
+            return
+        pending = iter(tasks)
+        with _blas().limit(limits=1), ThreadPoolExecutor(self.n_threads) as pool:
+            while wave := list(islice(pending, 4 * self.n_threads)):
+                yield list(pool.map(function, wave))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _count_threads(n_jobs: Any) -> int:
+    """Read `n_jobs` as scikit-learn does, but take one thread inside a parallel job."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
+    if get_active_backend()[0].nesting_level:
+        return 1
+    return min(effective_n_jobs(n_jobs), cpu_count())

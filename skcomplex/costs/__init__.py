@@ -1,0 +1,1 @@
+"""From signals to a cost for each simplex. Nothing here is public."""

@@ -1,0 +1,65 @@
+"""The cheapest of more simplices than memory holds."""
+
+import math
+from collections.abc import Callable, Iterable, Sized
+from typing import TypeVar
+
+import numpy as np
+
+from .._runtime import Runtime
+from .._typing import Floats, Ints
+from ..solver._listing import Shortlist
+from ..topology._indexing import first_occurrences, level_name, no_simplices
+
+Piece = TypeVar("Piece")
+
+MOST_LISTED = 20_000_000
+
+
+def scan(
+    pieces: Iterable[Piece],
+    below: Callable[[Piece, float], tuple[Ints, Floats]],
+    runtime: Runtime,
+    *,
+    order: int,
+    length: float,
+    needed: float,
+    least: float,
+) -> Shortlist:
+    """Keep the `length` cheapest simplices of all pieces, and all of negative cost.
+
+    `below` returns at least those simplices of a piece that cost less than a ceiling,
+    and their costs; none costs less than `least`. At the deadline the scan stops, once
+    it has the `needed` number, and the floor of the list is then `least`.
+    """
+    kept = [Shortlist(no_simplices(order), np.empty(0))]
+    count, ceiling, complete = 0, math.inf, True
+    total = len(pieces) if isinstance(pieces, Sized) else None
+    with runtime.progress(total, f"scan of {level_name(order)}") as bar:
+        for wave in runtime.map(lambda piece: below(piece, ceiling), pieces):
+            bar.update(len(wave))
+            for simplices, costs in wave:
+                kept.append(Shortlist(simplices[costs < ceiling], costs[costs < ceiling]))
+                count += len(kept[-1].costs)
+            if count > 2 * max(length, len(kept[0].costs)):
+                kept = [_merged(kept, length)]
+                count, ceiling = len(kept[0].costs), kept[0].floor
+            if count > MOST_LISTED:
+                raise ValueError(
+                    f"More than {MOST_LISTED:,} {level_name(order)} would have to be "
+                    "listed. Lower the sizes, or limit the candidates."
+                )
+            if ceiling <= least:
+                break
+            if count >= needed and runtime.expired():
+                complete = False
+                break
+    simplices, costs, floor = _merged(kept, length if complete else needed)
+    rows = first_occurrences(simplices)
+    return Shortlist(simplices[rows], costs[rows], floor if complete else least)
+
+
+def _merged(parts: list[Shortlist], length: float) -> Shortlist:
+    simplices, costs, floors = zip(*parts)
+    whole = Shortlist(np.concatenate(simplices), np.concatenate(costs), min(floors))
+    return whole.cheapest(length)

@@ -1,0 +1,99 @@
+"""How rough the signals on a simplex's faces are."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import real_array
+from .._typing import Floats, Ints, Mask
+from ..signals._arrays import dense
+from ..topology._indexing import faces_of
+from ..topology._operators import contrast_weights
+from ._sources import CHUNK, Source
+
+#: Below this share of the energy, a cost is only the rounding of the signals.
+DUST = 1e-30
+
+
+@dataclass(frozen=True)
+class Smoothness:
+    """A measure on simplices, from the signals on their faces."""
+
+    source: Source
+    kind: str | Callable[[Floats], Any]
+    normalized: bool = False
+    #: The parameter that a callable came by, for messages.
+    parameter: str = "smoothness"
+
+    @property
+    def piece_length(self) -> int:
+        """How many simplices to measure at once."""
+        size = self.source.n_samples if callable(self.kind) else self.source.row_size
+        return max(CHUNK // size, 16)
+
+    def __call__(self, simplices: Ints) -> Floats:
+        """Return the cost of each simplex; infinity without a sample on all its faces."""
+        step = self.piece_length
+        pieces = (simplices[i : i + step] for i in range(0, len(simplices), step))
+        return np.concatenate([np.empty(0), *map(self._measure, pieces)])
+
+    def _measure(self, simplices: Ints) -> Floats:
+        faces = [self.source.rows(own) for own in faces_of(simplices).swapaxes(0, 1)]
+        present, count = None, np.full(len(simplices), faces[0].shape[1])
+        if self.source.has_gaps or self.source.table is not None:
+            present = ~np.isnan(sum(faces))
+            count = present.sum(axis=1)
+        known = count > 0
+        # With gaps, the sum over the samples that are there stands for all of them.
+        scale = faces[0].shape[1] / np.maximum(count, 1)
+        energy = scale * sum(_squared(face, present) for face in faces)
+        if callable(self.kind):
+            costs = np.zeros(len(simplices))
+            if known.any():
+                stacked = np.stack([dense(face) for face in faces], axis=1)
+                costs[known] = self._call(self.kind, stacked[known])
+        else:
+            terms = _contrasts(faces, self.kind)
+            costs = scale * sum(_squared(term, present) for term in terms)
+            costs[costs < DUST * energy] = 0
+        if np.isinf(energy).any() or not (np.abs(costs) < 1e290).all():
+            raise ValueError("The costs overflow. Scale the signals down.")
+        if self.normalized:
+            shares = np.ones_like(costs)
+            costs = np.divide(costs, len(faces) * energy, out=shares, where=energy > 0)
+        return np.where(known, costs, np.inf)
+
+    def _call(self, measure: Callable[[Floats], Any], faces: Floats) -> Floats:
+        costs = real_array(measure(faces), f"The result of {self.parameter}")
+        if costs.shape != faces.shape[:1]:
+            raise ValueError(
+                f"{self.parameter} got shape {faces.shape} and returned {costs.shape}. It "
+                f"must return one cost for each simplex: shape ({len(faces)},)."
+            )
+        if not np.isfinite(costs).all():
+            gaps = " It must skip the NaN of missing samples." * self.source.has_gaps
+            raise ValueError(
+                f"{self.parameter} returned NaN or infinity; costs must be finite.{gaps}"
+            )
+        return costs
+
+
+def _contrasts(faces: Sequence[Any], kind: str) -> Iterator[Any]:
+    """Yield the signed sums of the faces' signals whose squares make the cost."""
+    for signs in contrast_weights(len(faces) - 1, kind):
+        *others, positive = np.flatnonzero(signs)
+        total = faces[positive]
+        for face in others:
+            total = total + faces[face] if signs[face] > 0 else total - faces[face]
+        yield total
+
+
+def _squared(rows: Any, present: Mask | None) -> Floats:
+    if sparse.issparse(rows):
+        return rows.power(2).sum(axis=1)
+    if present is not None:
+        rows = np.where(present, rows, 0)
+    return np.einsum("ij,ij->i", rows, rows)

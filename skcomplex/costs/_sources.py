@@ -1,0 +1,155 @@
+"""The signal on any simplex of one order: observed, or built from the nodes."""
+
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import real_array
+from .._typing import Floats, Ints
+from ..signals import Signals
+from ..signals._arrays import Matrix, check_values, dense, has_gaps
+from ..topology._indexing import locate, rank
+
+#: Numbers in a piece of work that stays in the processor's cache.
+CHUNK = 2**15
+#: Samples in a star at once.
+SLAB = 128
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Values (n_simplices, n_samples) on all simplices of an order, or on a table."""
+
+    values: Matrix
+    n_nodes: int
+    table: Ints | None = None
+
+    @property
+    def n_samples(self) -> int:
+        return self.values.shape[1]
+
+    @cached_property
+    def row_size(self) -> int:
+        """How many numbers a row stores, for sizing pieces of work."""
+        # Each call into scipy.sparse is dear, so its pieces are larger.
+        size = self.values.size // (8 if sparse.issparse(self.values) else 1)
+        return max(size // max(self.values.shape[0], 1), 1)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return has_gaps(self.values)
+
+    def rows(self, simplices: Ints) -> Matrix:
+        """Return the signals on the simplices; NaN on those not observed."""
+        positions = self._positions(simplices)
+        rows = self.values[positions]
+        if self.table is not None:
+            rows[positions < 0] = np.nan
+        return rows
+
+    def stars(self, centres: Ints, *groups: Ints) -> Iterator[list[Floats]]:
+        """Yield, in slabs of samples, signals (centre, member, sample) for each group."""
+        positions = []
+        for group in groups:
+            ends = np.minimum.outer(centres, group), np.maximum.outer(centres, group)
+            found = self._positions(np.stack(ends, axis=-1))
+            positions.append(found.clip(0, len(self.values) - 1))
+        for start in range(0, self.n_samples, SLAB):
+            yield [self.values[own, start : start + SLAB] for own in positions]
+
+    def _positions(self, simplices: Ints) -> Ints:
+        if self.table is None:
+            return rank(simplices, self.n_nodes)
+        return locate(simplices, self.table)
+
+
+@dataclass(frozen=True)
+class Built:
+    """Signals that a rule makes from those on a simplex's nodes, when asked for."""
+
+    nodes: Observed
+    rule: str | Callable[[Floats], Any]
+    table = None
+
+    @cached_property
+    def n_samples(self) -> int:
+        return self.rows(np.array([[0, 1]])).shape[1]
+
+    @property
+    def row_size(self) -> int:
+        return self.nodes.n_samples if callable(self.rule) else self.nodes.row_size
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.nodes.has_gaps
+
+    def rows(self, simplices: Ints) -> Matrix:
+        """Return the signals on the simplices."""
+        return self._apply([self.nodes.values[column] for column in simplices.T])
+
+    def stars(self, centres: Ints, *groups: Ints) -> Iterator[list[Floats]]:
+        """Yield, in slabs of samples, signals (centre, member, sample) for each group.
+
+        Where a zero at the centre makes the signal zero, only its other samples count.
+        """
+        own = dense(self.nodes.values[centres])
+        members = [dense(self.nodes.values[group]) for group in groups]
+        if not self._keeps_zeros:
+            for start in range(0, own.shape[1], SLAB):
+                slab = slice(start, start + SLAB)
+                yield [self._apply([own[:, None, slab], m[:, slab]]) for m in members]
+            return
+        widest = max(np.count_nonzero(own, axis=1).max(), 1)
+        support = np.argsort(own == 0, axis=1, kind="stable")[:, :widest]
+        for start in range(0, widest, SLAB):
+            samples = support[:, start : start + SLAB]
+            centre = np.take_along_axis(own, samples, axis=1)[:, :, None]
+            yield [self._apply([centre, m.T[samples]]).swapaxes(1, 2) for m in members]
+
+    @cached_property
+    def _keeps_zeros(self) -> bool:
+        if self.rule == "min":
+            return bool(self.nodes.values.min() >= 0)
+        return self.rule == "product"
+
+    def _apply(self, ends: list[Any]) -> Matrix:
+        if callable(self.rule):
+            return self._call(self.rule, np.stack([dense(end) for end in ends], axis=1))
+        if self.rule == "min":
+            minimum = sparse.csr_array.minimum if sparse.issparse(ends[0]) else np.minimum
+            return reduce(minimum, ends)
+        if self.rule == "mean":
+            return reduce(operator.add, ends) / len(ends)
+        return reduce(operator.mul, ends)
+
+    def _call(self, rule: Callable[[Floats], Any], ends: Floats) -> Floats:
+        built = real_array(rule(ends), "The result of edge_signals")
+        if built.ndim != 2 or len(built) != len(ends):
+            raise ValueError(
+                f"edge_signals got shape {ends.shape} and returned {built.shape}. It must "
+                f"return one row for each simplex: ({len(ends)}, n_samples)."
+            )
+        check_values(built, "The result of edge_signals", self.has_gaps)
+        return built
+
+
+Source = Observed | Built
+
+
+def source_of(signals: Signals, order: int, rule: Any) -> Source:
+    """Return the signals on the simplices of an order."""
+    levels = signals._levels
+    if order < len(levels) and levels[order] is not None:
+        pairs = signals.pairs if order == 1 else None
+        return Observed(levels[order], signals.n_nodes, pairs)
+    if levels[0] is None:
+        raise ValueError(
+            f"Order {order + 1} needs the signals X{order}, or X0 to build them from. "
+            "Pass them with Signals(..., higher=[...])."
+        )
+    return Built(Observed(levels[0], signals.n_nodes), rule)

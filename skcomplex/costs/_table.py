@@ -1,0 +1,124 @@
+"""The costs of the triangles, or of a higher order, computed as they are needed."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._runtime import Runtime
+from .._typing import Floats, Ints, Mask
+from ..solver._listing import LONGEST_LIST, Shortlist
+from ..topology._indexing import all_simplices, cofaces, locate
+from ._gram import Block, TripleBlocks
+from ._limits import check_cofaces
+from ._scan import scan
+from ._smoothness import Smoothness
+
+BITS = 36
+
+
+def rounded(costs: Floats) -> Floats:
+    """Drop the last bits, so that ties stay ties in any units and order of summing."""
+    mantissa, exponent = np.frexp(costs)
+    return np.ldexp(np.rint(mantissa * 2.0**BITS), exponent - BITS)
+
+
+@dataclass
+class LazyCosts:
+    """A cost table over the simplices whose pairs are all among `edges`."""
+
+    smoothness: Smoothness
+    order: int
+    n_nodes: int
+    edges: Ints
+    #: Turns a smoothness into a cost in the solver's units.
+    factor: float
+    runtime: Runtime
+    _listed: Shortlist | None = field(default=None, init=False)
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether so many pairs are candidates that all triples are worth a look."""
+        return 4 * len(self.edges) > math.comb(self.n_nodes, 2)
+
+    def of(self, simplices: Ints) -> Floats:
+        """Return the costs of simplices; infinity for those that are no candidates."""
+        costs, allowed = np.full(len(simplices), np.inf), self._allowed(simplices)
+        costs[allowed] = self._costs(simplices[allowed])
+        return costs
+
+    def cheapest(self, length: float) -> Shortlist:
+        """Return the `length` cheapest candidates, and all of negative cost."""
+        listed = self._listed
+        if listed is None or (len(listed.costs) < length and listed.floor < math.inf):
+            # A list longer than asked for saves the next scan.
+            total, listed = math.comb(self.n_nodes, self.order + 1), None
+            if self._by_blocks and 2 * length < total:
+                listed = self._scan_blocks(length, min(total // 512, LONGEST_LIST))
+            if listed is None:
+                listed = self.among(self.cliques(self._faces()), length, LONGEST_LIST)
+            self._listed = listed
+        return listed.cheapest(length)
+
+    def among(self, pieces: Iterable[Ints], needed: float, wanted: int = 0) -> Shortlist:
+        """Return the cheapest of the simplices in the pieces."""
+        return scan(
+            pieces,
+            lambda piece, _: (piece, self.of(piece)),
+            self.runtime,
+            order=self.order,
+            length=max(needed, wanted),
+            needed=needed,
+            least=-math.inf if callable(self.smoothness.kind) else 0.0,
+        )
+
+    def cliques(self, faces: Ints) -> Iterator[Ints]:
+        """Yield, in pieces, the simplices with all their faces in a table."""
+        return cofaces(faces, 32 * self.smoothness.piece_length)
+
+    def _costs(self, simplices: Ints) -> Floats:
+        costs = self.smoothness(simplices)
+        return rounded(np.multiply(costs, self.factor, out=costs, where=costs < np.inf))
+
+    def _allowed(self, simplices: Ints) -> Mask:
+        if len(self.edges) == math.comb(self.n_nodes, 2):
+            return np.ones(len(simplices), dtype=bool)
+        pairs = simplices[:, all_simplices(self.order + 1, 1)]
+        return (locate(pairs, self.edges) >= 0).all(axis=1)
+
+    def _faces(self) -> Ints:
+        table = self.edges
+        for _ in range(2, self.order):
+            check_cofaces(table)
+            table = np.concatenate(list(cofaces(table)))
+        check_cofaces(table)
+        return table
+
+    @property
+    def _by_blocks(self) -> bool:
+        source = self.smoothness.source
+        custom = callable(self.smoothness.kind) or callable(getattr(source, "rule", None))
+        plain = not custom and not source.has_gaps
+        return plain and self.order == 2 and self.is_dense and self.factor > 0
+
+    def _scan_blocks(self, needed: float, wanted: int) -> Shortlist | None:
+        """Scan by estimates; return None if they were too rough to rank the triples."""
+        blocks = TripleBlocks(self.smoothness, self.n_nodes, self.edges)
+
+        def below(block: Block, ceiling: float) -> tuple[Ints, Floats]:
+            # Ties with the ceiling would all be dropped again.
+            under = ceiling * (1 - 2.0 ** -(BITS + 2)) / self.factor
+            triples, estimates = blocks.below(block, under)
+            return triples, rounded(estimates * self.factor)
+
+        # More than needed, since those at the very end may prove dearer.
+        length = max(needed + needed // 8, wanted)
+        triples, _, floor = scan(
+            list(blocks), below, self.runtime, order=2, length=length, needed=needed, least=0
+        )
+        costs = self._costs(triples)
+        sure = (costs <= floor) | self.runtime.timed_out
+        if sure.sum() < min(needed, len(costs)):
+            return None
+        return Shortlist(triples[sure], costs[sure], floor)

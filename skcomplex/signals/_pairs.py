@@ -1,0 +1,94 @@
+"""Signals on pairs in any order and direction, folded onto ascending pairs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import check_option
+from .._typing import Floats, Ints, Mask
+from ..topology._names import Names, describe
+
+
+@dataclass(frozen=True)
+class Folding:
+    """How to read a reversed pair, and a pair that is given more than once."""
+
+    oriented: bool | None
+    combine: str | None
+    names: Names | None
+
+    def __post_init__(self) -> None:
+        check_option(self.oriented, "oriented", (None, True, False))
+        check_option(self.combine, "combine", (None, "mean", "net"))
+        if self.combine == "net" and not self.oriented:
+            raise ValueError('combine="net" is for flows: set oriented=True with it.')
+
+    def fold(
+        self, pairs: Ints, values: Floats, samples: Ints | None = None
+    ) -> tuple[Ints, Floats]:
+        """Return the distinct rows (i, j, sample) with i < j, and their values.
+
+        Rows from a node to itself are dropped.
+        """
+        backward = pairs[:, 0] > pairs[:, 1]
+        if self.oriented is None and backward.any():
+            raise ValueError(
+                f"The pair {describe(pairs[backward][0], self.names)} runs against the "
+                "order of the nodes. With Signals, set oriented=True for a flow, which is "
+                "then negated, or oriented=False for a value without direction."
+            )
+        if samples is None:
+            samples = np.zeros(len(pairs), dtype=np.int64)
+        keys = np.column_stack([np.sort(pairs, axis=1), samples])
+        order = np.lexsort(keys.T[::-1])
+        order = order[keys[order, 0] < keys[order, 1]]
+        if not len(order):
+            raise ValueError("There is no signal on a pair of two different nodes.")
+        keys, values = keys[order], values[order]
+        for key in keys[np.isinf(values).any(axis=1)][:1]:
+            raise ValueError(
+                f"The signal on {describe(key[:2], self.names)} contains infinity. "
+                "Replace it, by NaN if it is a gap."
+            )
+        if self.oriented:
+            values[backward[order]] *= -1
+        starts = np.flatnonzero(np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)])
+        if len(starts) == len(keys):
+            return keys, values
+        return keys[starts], self._combined(keys[starts], values, starts)
+
+    def _combined(self, keys: Ints, values: Floats, starts: Ints) -> Floats:
+        if self.combine == "net":
+            return np.add.reduceat(values, starts)
+        if self.combine == "mean":
+            counts = np.add.reduceat(~np.isnan(values), starts, dtype=float)
+            totals = np.add.reduceat(np.nan_to_num(values), starts)
+            return totals / np.where(counts, counts, np.nan)
+        low, high = (f.reduceat(values, starts) for f in (np.fmin, np.fmax))
+        for row, sample in np.argwhere(_differ(low, high))[:1]:
+            signs = ", a reversed flow negated" if self.oriented else ""
+            raise ValueError(
+                f"The pair {describe(keys[row, :2], self.names)} is given more than once, "
+                f"as {low[row, sample]:.12g} and {high[row, sample]:.12g}{signs}. Set "
+                'combine="mean" to average them, or combine="net" to sum flows.'
+            )
+        return (low + high) / 2
+
+
+def unstack(stack: Floats, oriented: bool | None) -> tuple[Ints, Floats, bool | None]:
+    """Return the pairs, values and orientation of square matrices (n, n, n_samples)."""
+    source, target = np.nonzero(~np.eye(len(stack), dtype=bool))
+    values = stack[source, target]
+    if oriented is None:
+        mirrored = stack[target, source]
+        fits = [sign for sign in (1, -1) if not _differ(values, sign * mirrored).any()]
+        # Both fit if one triangle is empty, and then the sign matters only for the lower.
+        if len(fits) == 1 or (fits and not np.nan_to_num(values[source > target]).any()):
+            oriented = fits[0] == -1
+    return np.column_stack([source, target]), values, oriented
+
+
+def _differ(first: Floats, second: Floats) -> Mask:
+    """Tell where values differ by more than single precision would explain."""
+    with np.errstate(invalid="ignore"):
+        return np.abs(first - second) > 2.5e-7 * np.fmax(np.abs(first), np.abs(second))

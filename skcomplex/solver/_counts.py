@@ -1,0 +1,74 @@
+"""What counting alone says about sizes and caps."""
+
+from dataclasses import replace
+from math import comb, isqrt
+
+import numpy as np
+
+from .._typing import Ints
+from ..topology._indexing import all_simplices, level_name, unique
+from ._program import Program
+
+
+def fewest_faces(count: int, order: int) -> int:
+    """Return the least number of faces of `count` simplices (Kruskal and Katona)."""
+    faces = 0
+    for width in range(order + 1, 0, -1):
+        if count == 0:
+            break
+        nodes = width - 1 + int(count ** (1 / width))
+        while comb(nodes, width) > count:
+            nodes -= 1
+        while comb(nodes + 1, width) <= count:
+            nodes += 1
+        count -= comb(nodes, width)
+        faces += comb(nodes, width - 1)
+    return faces
+
+
+def with_implied_sizes(program: Program) -> Program:
+    """Raise each size to what the level above needs; refuse sizes that cannot be met."""
+    levels, needed = list(program.levels), 0
+    for k in range(len(levels) - 1, -1, -1):
+        level = levels[k]
+        order = level.simplices.shape[1] - 1
+        if level.size > len(level.costs):
+            raise ValueError(
+                f"C{order}={level.size} is more than the {len(level.costs)} candidate "
+                f"{level_name(order)}. Lower C{order}, or allow more candidates."
+            )
+        size = max(level.size, needed)
+        levels[k] = replace(level, size=min(size, len(level.costs)))
+        needed = fewest_faces(size, order)
+        if level.cap:
+            needed = max(needed, -(-(order + 1) * size // level.cap))
+    return replace(program, levels=levels)
+
+
+def impossible(cap: int | None, sizes: list[int]) -> ValueError:
+    """Return the error for sizes that no choice meets under the cap."""
+    asked = ", ".join(f"C{k}={size}" for k, size in enumerate(sizes, start=1) if k > 1)
+    return ValueError(
+        f"alpha allows {cap} triangle(s) on an edge, which makes {asked} impossible on "
+        "these candidates. Lower alpha or the sizes."
+    )
+
+
+def most_triangles(n_nodes: int, cap: int) -> int:
+    """Return a bound on the triangles with at most `cap` on an edge (Schönheim)."""
+    most = n_nodes * (cap * (n_nodes - 1) // 2) // 3
+    # If every node can be saturated, a single spare edge has no place to be.
+    spare = cap * comb(n_nodes, 2) - 3 * most
+    return most - (cap * (n_nodes - 1) % 2 == 0 and spare == 1)
+
+
+def packing(n_nodes: int, cap: int, count: int) -> Ints:
+    """Return `count` or more triangles, if they fit, with at most `cap` on an edge.
+
+    On m nodes, two nodes and the sum of all three modulo m determine the third.
+    """
+    m = min(n_nodes, isqrt(6 * count // cap) + cap + 4)
+    pairs = all_simplices(m, 1)
+    third = (np.arange(cap)[:, None] - pairs.sum(axis=1)) % m
+    residue, pair = np.nonzero(third > pairs[:, 1])
+    return unique(np.column_stack([pairs[pair], third[residue, pair]]))

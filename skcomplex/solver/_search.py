@@ -1,0 +1,169 @@
+"""One attempt at a program, on one grid and one set of lists."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._runtime import Runtime
+from ._cpsat import branch_and_bound
+from ._cut import Cut
+from ._grid import TOLERANCE, Grid
+from ._local import improve
+from ._prices import ascend
+from ._program import Choice, Program
+from ._repair import polish, repair
+
+#: The number of free variables in the first core, and the most in any.
+FIRST_CORE, LARGEST_CORE = 5000, 100_000
+
+
+class Search:
+    """Close the gap by ever dearer means: cuts, local search, branching."""
+
+    def __init__(self, program: Program, best: Choice | None, runtime: Runtime) -> None:
+        self.program, self.best, self._runtime = program, best, runtime
+        self.grid = Grid(program, best)
+        self._integers = self.grid.program
+        self._bound: float = self.grid.bound
+        self._cut: Cut
+
+    @property
+    def proven(self) -> bool:
+        """Whether the gap is closed, on a grid that is fine enough."""
+        return self._gap <= TOLERANCE and not self._coarse
+
+    @property
+    def infeasible(self) -> bool:
+        """Whether no choice exists, listed or not."""
+        return self._bound == math.inf
+
+    @property
+    def lower_bound(self) -> float:
+        """What no choice undercuts, in the costs' own units."""
+        return self.grid.to_cost(self._bound)
+
+    def run(self) -> "Search | None":
+        """Search; return the attempt to go on with, if a finer or wider one is due."""
+        if self.proven and self._runtime.presolve:
+            return None
+        steps = [self._cut_and_repair, self._search_locally, self._branch_on_cores]
+        for step in steps if self._runtime.presolve else [self._branch_on_whole]:
+            step()
+            self._report(self._bound)
+            if self.proven or self._runtime.expired():
+                return None
+            if self._coarse:
+                return Search(self.program, self.best, self._runtime)
+            # Local search needs room above the prices; a proof needs the whole gap.
+            room = 1 if step == self._cut_and_repair and self.best else self._gap
+            if self._runtime.presolve and self._headroom < room:
+                if wider := self.program.widen():
+                    best = self.best and wider.choose(self.program.simplices(self.best))
+                    return Search(wider, best, self._runtime)
+        return None
+
+    @property
+    def _objective(self) -> float:
+        return math.inf if self.best is None else self._integers.objective(self.best)
+
+    @property
+    def _gap(self) -> float:
+        return math.inf if self.best is None else self._objective - self._bound
+
+    @property
+    def _coarse(self) -> bool:
+        return self.best is not None and 0 < self.grid.excess(self.best) < self.grid.span / 256
+
+    @property
+    def _headroom(self) -> float:
+        """The least that a simplex off the lists adds to the bound of the cut."""
+        levels = zip(self._integers.levels, self._cut.prices.tolist())
+        return min(level.floor - price for level, price in levels)
+
+    def _offer(self, choice: Choice | None) -> None:
+        if choice is not None and self._integers.admits(choice):
+            choice = polish(self.program, choice)
+            if self._integers.objective(choice) < self._objective:
+                self.best = choice
+
+    def _report(self, bound: float) -> None:
+        if self._runtime.verbose and self.best is not None:
+            value = self.program.objective(self.best)
+            lowest = min(self.grid.to_cost(bound), value)
+            self._runtime.report(
+                f"objective {value:.9g}, bound {lowest:.9g}, gap {value - lowest:.3g}"
+            )
+
+    def _cut_and_repair(self) -> None:
+        cuts: list[Cut] = []
+        for cut in ascend(self._integers, self._runtime):
+            if not cuts or cut.bound > self._cut.bound:
+                self._cut = cut
+            cuts.append(replace(cut, reduced_costs=[]))
+        self._bound = max(self._bound, self._cut.bound)
+        # The cuts that are tight at the best prices lie on all sides of the sizes.
+        distinct = {cut.shortfall.tobytes(): cut for cut in cuts}.values()
+        tight = sorted(distinct, key=lambda cut: cut.height_at(self._cut.prices))
+        for cut in tight[: len(self.program.levels) + 2]:
+            self._offer(cut.choice)
+            if self._gap > TOLERANCE:
+                self._offer(repair(self._integers, cut.choice, self._cut.prices.tolist()))
+            if self._gap <= TOLERANCE or self._runtime.expired():
+                return
+
+    def _search_locally(self) -> None:
+        if self.best is not None:
+            core, _ = self._core(FIRST_CORE)
+            start = core.choose(self.program.simplices(self.best))
+            slack = int(self._gap)
+            found = improve(core, start, core.objective(start) - slack, self._runtime)
+            self._offer(self.program.choose(core.simplices(found)))
+
+    def _branch_on_cores(self) -> None:
+        size = FIRST_CORE
+        while self._gap > TOLERANCE and not self._runtime.expired():
+            core, margin = self._core(size)
+            self._branch(core, self._cut.bound + margin + 1)
+            if margin >= min(self._headroom - 1, self._objective - self._cut.bound):
+                return
+            if size >= LARGEST_CORE:
+                return
+            size = min(5 * size, LARGEST_CORE)
+
+    def _branch_on_whole(self) -> None:
+        self._branch(self._integers, math.inf)
+
+    def _branch(self, core: Program, outside: float) -> None:
+        """Hand CP-SAT the core, given a bound on all choices that leave it."""
+        hint = self.best and core.choose(self.program.simplices(self.best))
+        found, bound = branch_and_bound(
+            core,
+            hint,
+            self._runtime,
+            lambda inside: self._report(max(self._bound, min(inside, outside))),
+        )
+        self._offer(found and self.program.choose(core.simplices(found)))
+        self._bound = max(self._bound, min(bound, outside))
+
+    def _core(self, size: int) -> tuple[Program, float]:
+        """Fix all but about `size` variables as the cut has them.
+
+        Also return a margin: to go against one of them adds more than that to the bound.
+        """
+        distances, below = [], np.empty(0, dtype=np.int64)
+        for level, reduced in zip(self._integers.levels, self._cut.reduced_costs):
+            surcharge = np.maximum(reduced, 0)
+            taking = surcharge + level.over_faces(below)
+            distances.append(np.where(reduced < 0, -reduced, taking))
+            below = surcharge
+        margin = min(self._objective - self._cut.bound, self._headroom - 1)
+        ranked = np.concatenate(distances)
+        if size < len(ranked):
+            margin = min(margin, int(np.partition(ranked, size)[size]) - 1)
+        best = self.best or [np.zeros(len(own), dtype=bool) for own in distances]
+        allowed, required = [], []
+        for on, distance, reduced in zip(best, distances, self._cut.reduced_costs):
+            allowed.append(on | (distance <= margin) | (reduced < 0))
+            required.append(on & (distance > margin) & (reduced < 0))
+        return self._integers.restrict(self._integers.closure(allowed), required), margin

@@ -1,0 +1,135 @@
+"""The one entry point of the solver."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._runtime import Runtime
+from .._typing import Ints
+from ..topology._indexing import locate
+from ._counts import impossible, packing, with_implied_sizes
+from ._grid import separate_bound, threshold
+from ._program import Choice, Program
+from ._repair import polish, repair
+from ._search import Search
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The chosen simplices, and how good they are.
+
+    Attributes
+    ----------
+    simplices : tuple of ndarray
+        For each order k = 1, 2, ..., an array of shape (n_k, k + 1).
+    objective : float
+        Their total cost.
+    lower_bound : float
+        No valid selection costs less.
+    status : {"optimal", "feasible"}
+        Whether the bound meets the objective.
+
+    Examples
+    --------
+    >>> from skcomplex.solver import select_simplices
+    >>> select_simplices([1, 2, 3], [4], C1=1, C2=0).edges
+    array([[0, 1]])
+    """
+
+    simplices: tuple[Ints, ...]
+    objective: float
+    lower_bound: float
+    status: str
+
+    @property
+    def edges(self) -> Ints:
+        """The edges, of shape (m, 2)."""
+        return self.simplices[0]
+
+    @property
+    def triangles(self) -> Ints:
+        """The triangles, of shape (t, 3)."""
+        return self.simplices[1]
+
+
+def solve(program: Program, runtime: Runtime) -> Selection:
+    """Return the best choice that the time allows, and a bound."""
+    listed, known_bound = _prepared(program), -math.inf
+    # A scan that was cut short may have missed cheaper simplices than those it lists.
+    trusted = all(level.floor >= threshold(level) for level in listed.levels)
+    if not trusted:
+        known_bound = separate_bound(listed)
+        listed = Program([replace(level, floor=math.inf) for level in listed.levels])
+    search = Search(listed, _first_choice(listed), runtime)
+    while True:
+        successor = search.run()
+        if trusted:
+            known_bound = max(known_bound, search.lower_bound)
+        if successor is None:
+            break
+        search = successor
+    listed, best = search.program, search.best
+    if best is None:
+        raise _failure(program, proven=trusted and search.infeasible)
+    simplices, objective = tuple(listed.simplices(best)), listed.objective(best)
+    if not (trusted and search.proven):
+        return Selection(simplices, objective, min(known_bound, objective), "feasible")
+    return _refined(search, best, runtime) or Selection(
+        simplices, objective, objective, "optimal"
+    )
+
+
+def _prepared(program: Program) -> Program:
+    """Add the implied sizes; let the lists grow only if they stay complete."""
+
+    def widen() -> Program | None:
+        wider = program.widen()
+        if wider is None or any(
+            new.floor < old.floor for new, old in zip(wider.levels, program.levels)
+        ):
+            return None
+        return _prepared(wider)
+
+    return replace(with_implied_sizes(program), widen=widen)
+
+
+def _first_choice(program: Program) -> Choice | None:
+    levels = program.levels
+    prices = [threshold(level) for level in levels]
+    start = [np.zeros(len(level.costs), dtype=bool) for level in levels]
+    choice = repair(program, start, prices)
+    if choice is None and (cap := levels[1].cap):
+        # Greedy choices jam well before the cap is exhausted; this pattern does not.
+        pattern = packing(int(levels[0].simplices.max()) + 1, cap, levels[1].size)
+        start[1] = locate(levels[1].simplices, pattern) >= 0
+        choice = repair(program, start, prices)
+    return choice and polish(program, choice)
+
+
+def _refined(search: Search, best: Choice, runtime: Runtime) -> Selection | None:
+    """Decide again among costs that an unavoidable outlier squeezed into a few steps."""
+    program, blurred = search.program, search.grid.blurred()
+    if blurred is None or not search.grid.excess(best):
+        return None
+    rest = program.restrict(
+        [on | close for on, close in zip(best, blurred)],
+        [on & ~close for on, close in zip(best, blurred)],
+    )
+    if not 0 < rest.n_free < program.n_free:
+        return None
+    finer = solve(rest, runtime)
+    if finer.status == "optimal" or finer.objective <= program.objective(best):
+        return finer
+    return replace(
+        finer, simplices=tuple(program.simplices(best)), objective=program.objective(best)
+    )
+
+
+def _failure(program: Program, proven: bool) -> ValueError:
+    if proven:
+        return impossible(program.levels[1].cap, [level.size for level in program.levels])
+    return ValueError(
+        "No complex of these sizes was found under the cap that alpha sets, and there "
+        "may be none. Lower alpha or the sizes, or raise time_limit."
+    )

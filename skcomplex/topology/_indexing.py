@@ -1,0 +1,144 @@
+"""Simplices as rows of ascending node indices, and tables of them.
+
+A *table* holds distinct rows of one width in lexicographic order, the order of
+`itertools.combinations`.
+"""
+
+from collections.abc import Iterator
+from math import comb, isqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._typing import Ints
+
+
+def no_simplices(order: int) -> Ints:
+    """Return the empty table of an order."""
+    return np.empty((0, order + 1), dtype=np.int64)
+
+
+def level_name(order: int) -> str:
+    """Return the plural name of the simplices of an order."""
+    names = ("nodes", "edges", "triangles", "tetrahedra")
+    return names[order] if order < len(names) else f"{order}-simplices"
+
+
+def nodes_of(n_pairs: int) -> int:
+    """Return the most nodes that have no more than this many pairs."""
+    return (1 + isqrt(1 + 8 * n_pairs)) // 2
+
+
+def all_simplices(n_nodes: int, order: int) -> Ints:
+    """Return the table of every simplex of an order."""
+    table = np.arange(n_nodes, dtype=np.int64)[:, None]
+    for _ in range(order):
+        row, node = _ranges(table[:, -1] + 1, n_nodes - 1 - table[:, -1])
+        table = np.column_stack([table[row], node])
+    return table
+
+
+def rank(simplices: Ints, n_nodes: int) -> Ints:
+    """Return the positions of simplices (..., width) in `all_simplices`."""
+    width = simplices.shape[-1]
+    position = np.full(simplices.shape[:-1], comb(n_nodes, width) - 1, dtype=np.int64)
+    for column in range(width):
+        later = n_nodes - 1 - simplices[..., column]
+        choices = later
+        for taken in range(1, width - column):
+            choices = choices * (later - taken) // (taken + 1)
+        position -= choices
+    return position
+
+
+def faces_of(simplices: Ints) -> Ints:
+    """Return the faces (m, width, width - 1) of each simplex, in lexicographic order."""
+    width = simplices.shape[1]
+    return simplices[:, all_simplices(width, width - 2)]
+
+
+def face_signs(order: int) -> Ints:
+    """Return the sign of each of `faces_of` in the boundary of its simplex."""
+    return (-1) ** np.arange(order, -1, -1)
+
+
+def shadow(simplices: Ints) -> Ints:
+    """Return the table of all faces of the simplices."""
+    return unique(faces_of(simplices).reshape(-1, simplices.shape[1] - 1))
+
+
+def unique(*parts: Ints) -> Ints:
+    """Return the table of the rows in all parts."""
+    rows = np.concatenate(parts)
+    return rows[first_occurrences(rows)]
+
+
+def first_occurrences(rows: Ints) -> Ints:
+    """Return the indices that turn `rows` into a table."""
+    return np.unique(_keys(rows, _base(rows)), return_index=True)[1]
+
+
+def locate(rows: Ints, table: Ints) -> Ints:
+    """Return the position in `table` of each row (..., width), or -1."""
+    if not len(table):
+        return np.full(rows.shape[:-1], -1, dtype=np.int64)
+    base = max(_base(rows), _base(table))
+    return _search(_keys(rows, base), _keys(table, base))
+
+
+def cofaces(table: Ints, chunk: int = 2**16) -> Iterator[Ints]:
+    """Yield in order, about `chunk` at a time, the simplices with all faces in `table`."""
+    base = _base(table) + 1
+    keys = _keys(table, base)
+    start, count = _continuations(table)
+    marks = np.arange(chunk, count.sum(), chunk)
+    for rows in np.split(np.arange(len(table)), np.cumsum(count).searchsorted(marks)):
+        row, other = _ranges(start[rows], count[rows])
+        found = np.column_stack([table[rows[row]], table[other, -1]])
+        yield found[(_search(_keys(faces_of(found)[:, 1:], base), keys) >= 0).all(1)]
+
+
+def most_cofaces(table: Ints) -> int:
+    """Return a quick upper bound on the number of `cofaces`."""
+    return int(_continuations(table)[1].sum())
+
+
+def _continuations(table: Ints) -> tuple[Ints, Ints]:
+    """Return for each row the run of rows whose last node might extend it.
+
+    Two faces of the extension give such a run. Taking the shorter one keeps a hub from
+    costing the square of its degree.
+    """
+    base = _base(table) + 1
+    keys = _keys(table, base)
+
+    def after(prefix: Ints, last: Ints) -> Ints:
+        return keys.searchsorted(_keys(np.column_stack([prefix, last]), base), "right")
+
+    prefixes, end = (table[:, :-1], table[:, 1:]), np.full(len(table), base - 1)
+    start = np.array([after(prefix, table[:, -1]) for prefix in prefixes])
+    count = np.array([after(prefix, end) for prefix in prefixes]) - start
+    return np.where(count[0] <= count[1], start[0], start[1]), count.min(axis=0)
+
+
+def _ranges(start: Ints, count: Ints) -> tuple[Ints, Ints]:
+    """Return the owner and the value of each item in the concatenated ranges."""
+    owner = np.repeat(np.arange(len(start)), count)
+    return owner, np.arange(len(owner)) + (start - np.cumsum(count) + count)[owner]
+
+
+def _base(rows: Ints) -> int:
+    return int(rows.max(initial=0)) + 1
+
+
+def _keys(rows: Ints, base: int) -> NDArray:
+    """Return one scalar for each row, such that they sort as the rows do."""
+    width = rows.shape[-1]
+    if base**width < 2**63:
+        return rows @ base ** np.arange(width - 1, -1, -1)
+    return np.ascontiguousarray(rows, dtype=">u8").view(f"S{8 * width}")[..., 0]
+
+
+def _search(wanted: NDArray, keys: NDArray) -> Ints:
+    position = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
+    return np.where(keys[position] == wanted, position, -1)

@@ -1,0 +1,135 @@
+"""Node names, and simplices that users give by name or by index."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence, Set
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._typing import Ints
+
+Name: TypeAlias = str | int
+Names: TypeAlias = tuple[Name, ...]
+
+
+def as_name(value: Any) -> Name:
+    """Return a plain `str` or `int`. Text is never read as a number."""
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return int(value)
+    # A column of integers turns into floats in pandas once a row is blank.
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return int(value)
+    raise ValueError(f"A node is named by text or an integer, got {value!r}.")
+
+
+def check_names(names: Iterable[Any], n_nodes: int | None = None) -> Names:
+    """Return the names as a tuple, if they are distinct and as many as the nodes."""
+    if isinstance(names, str | set | frozenset):
+        raise TypeError(f"node_names must list the nodes in order, got {names!r}.")
+    checked = tuple(map(as_name, names))
+    if n_nodes is not None and len(checked) != n_nodes:
+        raise ValueError(f"node_names has {len(checked)} names for {n_nodes} nodes.")
+    seen: set[Name] = set()
+    for name in checked:
+        if name in seen:
+            raise ValueError(f"Duplicate node name {name!r}. Give each node its own.")
+        seen.add(name)
+    return checked
+
+
+def check_distinct_spelling(names: Names) -> None:
+    """Refuse names that look like two spellings of one."""
+    seen: dict[str, Name] = {}
+    for name in names:
+        twin = seen.setdefault(spelling(name), name)
+        if twin != name:
+            raise ValueError(
+                f"The node names {twin!r} and {name!r} differ only by case, spaces or "
+                "type. Spell them alike if they are one node, or rename one."
+            )
+
+
+def as_rows(simplices: Any, width: int, what: str) -> np.ndarray:
+    """Return an array (m, width) of names or indices, each with its own type."""
+    if hasattr(simplices, "to_numpy"):
+        simplices = simplices.to_numpy()
+    if not isinstance(simplices, Iterable) or isinstance(simplices, str):
+        raise TypeError(f"{what} must list groups of {width} nodes, got {simplices!r}.")
+    rows = simplices
+    if not isinstance(rows, np.ndarray) or rows.dtype == object:
+        groups = (list(row) if isinstance(row, Set) else row for row in simplices)
+        rows = np.array(list(groups), dtype=object)
+    if not len(rows):
+        return np.empty((0, width), dtype=np.int64)
+    if rows.ndim != 2 or rows.shape[1] != width:
+        raise ValueError(f"{what} must have shape (m, {width}), got {rows.shape}.")
+    return rows
+
+
+def node_indices(
+    nodes: np.ndarray, n_nodes: int, names: Sequence[Name] | None, what: str
+) -> Ints:
+    """Return the position of each node, given by name or by index.
+
+    Integers are indices, unless one of them is also a name: then all are names.
+    """
+    if nodes.dtype.kind in "iu":
+        distinct, inverse = np.unique(nodes, return_inverse=True)
+        given = distinct.tolist()
+    else:
+        given, inverse = list(map(as_name, nodes.ravel().tolist())), np.arange(nodes.size)
+    position = {name: index for index, name in enumerate(names or ())}
+    if any(isinstance(node, str) or node in position for node in given):
+        given = [find_name(node, position, what) for node in given]
+    for node in given:
+        if not 0 <= node < n_nodes:
+            raise ValueError(
+                f"{what} holds node {node}, but the {n_nodes} nodes count from 0 to "
+                f"{n_nodes - 1}, and none has that name."
+            )
+    return np.array(given, dtype=np.int64)[inverse].reshape(nodes.shape)
+
+
+def find_name(name: Name, position: dict[Name, int], what: str) -> int:
+    """Return the position of a name, or raise with the nearest spelling."""
+    if name in position:
+        return position[name]
+    twins = [known for known in position if spelling(known) == spelling(name)]
+    if twins:
+        cure = f"It differs from {twins[0]!r} only by case, spaces or type."
+    elif position:
+        cure = f"The names begin with {list(position)[:3]}."
+    else:
+        cure = "The nodes have no names: give indices, or node_names."
+    raise ValueError(f"{what} holds the unknown node {name!r}. {cure}")
+
+
+def simplex_rows(
+    simplices: Any, width: int, n_nodes: int, names: Names | None, what: str
+) -> Ints:
+    """Return the user's simplices as rows of ascending indices."""
+    given = as_rows(simplices, width, what)
+    rows = np.sort(node_indices(given, n_nodes, names, what), axis=1)
+    repeats = (rows[:, 1:] == rows[:, :-1]).any(axis=1)
+    if repeats.any():
+        raise ValueError(f"{what} repeats a node in {tuple(given[repeats][0].tolist())}.")
+    return rows
+
+
+def sorted_names(nodes: np.ndarray) -> Names:
+    """Return the distinct names in an array, integers first."""
+    names = set(map(as_name, set(nodes.ravel().tolist())))
+    return tuple(sorted(names, key=lambda name: (isinstance(name, str), name)))
+
+
+def describe(simplex: Iterable[int], names: Sequence[Name] | None) -> str:
+    """Return a simplex as a message shows it."""
+    return repr(tuple(names[node] if names else int(node) for node in simplex))
+
+
+def spelling(name: Name) -> str:
+    """Return a name without its case, spaces and type."""
+    text = unicodedata.normalize("NFC", str(name)).casefold().replace("\ufeff", "")
+    return "".join(text.split())

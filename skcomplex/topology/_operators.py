@@ -1,0 +1,37 @@
+"""Sparse incidence matrices and Laplacians of tables of simplices."""
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Floats, Ints
+from ._indexing import all_simplices, face_signs
+
+
+def contrast_weights(order: int, kind: str) -> Floats:
+    """Return the combinations (n_contrasts, order + 1) of faces whose squares are summed.
+
+    Curl has one, the boundary. Similarity has the difference of each two faces.
+    """
+    if kind == "curl":
+        return face_signs(order)[None].astype(float)
+    first, second = np.eye(order + 1)[all_simplices(order + 1, 1).T]
+    return second - first
+
+
+def contrast_matrix(faces: Ints, n_faces: int, kind: str) -> sparse.csr_array:
+    """Return D such that D D' is the Laplacian of simplices with these faces.
+
+    `faces` holds positions, of shape (n_simplices, order + 1). For curl, D is the
+    incidence matrix.
+    """
+    weights = contrast_weights(faces.shape[1] - 1, kind)
+    contrast, face = np.nonzero(weights)
+    columns = len(weights) * np.arange(len(faces))[:, None] + contrast
+    values = np.tile(weights[contrast, face], len(faces))
+    shape = n_faces, len(weights) * len(faces)
+    return sparse.csr_array((values, (faces[:, face].ravel(), columns.ravel())), shape)
+
+
+def gram(factor: sparse.sparray) -> sparse.csr_array:
+    """Return factor @ factor.T."""
+    return (factor @ factor.T).tocsr()
