@@ -34,7 +34,9 @@ class Runtime:
     n_threads: int = 1
     seed: int = 0
     verbose: bool = False
-    #: Whether the clock cut any step short.
+    #: False settles for the repaired cuts, as a trial may.
+    exact: bool = True
+    #: Whether the clock cut a step short; then no further one starts.
     timed_out: bool = field(default=False, init=False)
 
     @classmethod
@@ -63,9 +65,8 @@ class Runtime:
 
     def expired(self, needed: float = 0.0) -> bool:
         """Tell whether a step that takes `needed` seconds must be given up."""
-        late = self.remaining <= needed
-        self.timed_out |= late
-        return late
+        self.timed_out |= self.remaining <= needed
+        return self.timed_out
 
     def warn_of_gap(self, objective: float, bound: float) -> None:
         """Warn that a result is not proven optimal, and say why."""

@@ -59,6 +59,25 @@ def scan(
     return Shortlist(simplices[rows], costs[rows], floor if complete else least)
 
 
+def cheapest_of(
+    pieces: Iterable[Ints],
+    costs_of: Callable[[Ints], Floats],
+    order: int,
+    length: int,
+    runtime: Runtime,
+) -> Shortlist:
+    """Return the cheapest of the simplices in the pieces, which must not repeat."""
+    return scan(
+        pieces,
+        lambda piece, _: (piece, costs_of(piece)),
+        runtime,
+        order=order,
+        length=length,
+        needed=length,
+        least=-math.inf,
+    )
+
+
 def _merged(parts: list[Shortlist], length: float) -> Shortlist:
     simplices, costs, floors = zip(*parts)
     whole = Shortlist(np.concatenate(simplices), np.concatenate(costs), min(floors))

@@ -141,15 +141,20 @@ class Built:
 Source = Observed | Built
 
 
+def observed(signals: Signals, order: int) -> Observed | None:
+    """Return the signals that the user gave on the simplices of an order, if any."""
+    if order >= len(signals._levels) or (values := signals._levels[order]) is None:
+        return None
+    return Observed(values, signals.n_nodes, signals.pairs if order == 1 else None)
+
+
 def source_of(signals: Signals, order: int, rule: Any) -> Source:
-    """Return the signals on the simplices of an order."""
-    levels = signals._levels
-    if order < len(levels) and levels[order] is not None:
-        pairs = signals.pairs if order == 1 else None
-        return Observed(levels[order], signals.n_nodes, pairs)
-    if levels[0] is None:
-        raise ValueError(
-            f"Order {order + 1} needs the signals X{order}, or X0 to build them from. "
-            "Pass them with Signals(..., higher=[...])."
-        )
-    return Built(Observed(levels[0], signals.n_nodes), rule)
+    """Return the signals on the simplices of an order, built if they are not given."""
+    if given := observed(signals, order):
+        return given
+    if nodes := observed(signals, 0):
+        return Built(nodes, rule)
+    raise ValueError(
+        f"Order {order + 1} needs the signals X{order}, or X0 to build them from. Pass "
+        "them with Signals(..., higher=[...])."
+    )

@@ -1,15 +1,15 @@
 """The costs of the triangles, or of a higher order, computed as they are needed."""
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from .._runtime import Runtime
 from .._typing import Floats, Ints, Mask
 from ..solver._listing import LONGEST_LIST, Shortlist
-from ..topology._indexing import all_simplices, cofaces, locate
+from ..topology._indexing import all_simplices, cofaces, locate, most_cofaces
 from ._gram import Block, TripleBlocks
 from ._limits import check_cofaces
 from ._scan import scan
@@ -37,10 +37,10 @@ class LazyCosts:
     runtime: Runtime
     _listed: Shortlist | None = field(default=None, init=False)
 
-    @property
-    def is_dense(self) -> bool:
-        """Whether so many pairs are candidates that all triples are worth a look."""
-        return 4 * len(self.edges) > math.comb(self.n_nodes, 2)
+    @cached_property
+    def is_short(self) -> bool:
+        """Whether all candidates may be listed at once."""
+        return most_cofaces(self._faces()) <= 4 * LONGEST_LIST
 
     def of(self, simplices: Ints) -> Floats:
         """Return the costs of simplices; infinity for those that are no candidates."""
@@ -57,25 +57,17 @@ class LazyCosts:
             if self._by_blocks and 2 * length < total:
                 listed = self._scan_blocks(length, min(total // 512, LONGEST_LIST))
             if listed is None:
-                listed = self.among(self.cliques(self._faces()), length, LONGEST_LIST)
+                listed = scan(
+                    cofaces(self._faces(), 32 * self.smoothness.piece_length),
+                    lambda piece, _: (piece, self._costs(piece)),
+                    self.runtime,
+                    order=self.order,
+                    length=max(length, LONGEST_LIST),
+                    needed=length,
+                    least=-math.inf if callable(self.smoothness.kind) else 0.0,
+                )
             self._listed = listed
         return listed.cheapest(length)
-
-    def among(self, pieces: Iterable[Ints], needed: float, wanted: int = 0) -> Shortlist:
-        """Return the cheapest of the simplices in the pieces."""
-        return scan(
-            pieces,
-            lambda piece, _: (piece, self.of(piece)),
-            self.runtime,
-            order=self.order,
-            length=max(needed, wanted),
-            needed=needed,
-            least=-math.inf if callable(self.smoothness.kind) else 0.0,
-        )
-
-    def cliques(self, faces: Ints) -> Iterator[Ints]:
-        """Yield, in pieces, the simplices with all their faces in a table."""
-        return cofaces(faces, 32 * self.smoothness.piece_length)
 
     def _costs(self, simplices: Ints) -> Floats:
         costs = self.smoothness(simplices)
@@ -100,7 +92,9 @@ class LazyCosts:
         source = self.smoothness.source
         custom = callable(self.smoothness.kind) or callable(getattr(source, "rule", None))
         plain = not custom and not source.has_gaps
-        return plain and self.order == 2 and self.is_dense and self.factor > 0
+        # Blocks look at every triple, which pays only if many are candidates.
+        dense = 4 * len(self.edges) > math.comb(self.n_nodes, 2)
+        return plain and dense and self.order == 2 and self.factor > 0
 
     def _scan_blocks(self, needed: float, wanted: int) -> Shortlist | None:
         """Scan by estimates; return None if they were too rough to rank the triples."""

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, cg
 from sklearn.utils import Bunch, check_random_state
 
 from .._checks import check_count, check_number, check_option
 from .._typing import Floats, Ints
 from ..topology import SimplicialComplex
 from ..topology._indexing import all_simplices, cofaces, faces_of, rank
-from ..topology._operators import contrast_matrix, gram
+from ..topology._operators import contrast_matrix, gram, low_pass
 
 STIFFNESS = 10.0
 MOST_VALUES = 2**29
@@ -126,13 +125,6 @@ def _smooth_signals(
     touched, faces = np.unique(rank(faces_of(simplices), n_nodes), return_inverse=True)
     faces = faces.reshape(simplices.shape)
     factor = np.sqrt(STIFFNESS) * contrast_matrix(faces, len(touched), kind)
-    precision = sparse.eye_array(len(touched)) + gram(factor)
     push = factor @ rng.standard_normal((factor.shape[1], n_samples))
-    system = LinearOperator(
-        (push.size, push.size),
-        lambda x: (precision @ x.reshape(push.shape)).ravel(),
-        dtype=float,
-    )
-    smooth, _ = cg(system, (signals[:, touched].T + push).ravel(), rtol=1e-10)
-    signals[:, touched] = smooth.reshape(push.shape).T
+    signals[:, touched] = low_pass(gram(factor), signals[:, touched].T + push).T
     return signals

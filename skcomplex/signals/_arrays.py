@@ -10,8 +10,8 @@ from .._typing import Floats
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 
-#: Beyond this, a sum of squares could overflow.
-LARGEST_VALUE = 1e130
+#: Beyond this, the square of a product, or a ratio of two costs, could overflow.
+LARGEST_VALUE = 1e70
 
 
 def is_frame(values: Any) -> bool:

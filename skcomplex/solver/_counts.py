@@ -10,6 +10,10 @@ from ..topology._indexing import all_simplices, level_name, unique
 from ._program import Program
 
 
+class Infeasible(ValueError):
+    """No complex of the sizes asked for was found."""
+
+
 def fewest_faces(count: int, order: int) -> int:
     """Return the least number of faces of `count` simplices (Kruskal and Katona)."""
     faces = 0
@@ -33,10 +37,7 @@ def with_implied_sizes(program: Program) -> Program:
         level = levels[k]
         order = level.simplices.shape[1] - 1
         if level.size > len(level.costs):
-            raise ValueError(
-                f"C{order}={level.size} is more than the {len(level.costs)} candidate "
-                f"{level_name(order)}. Lower C{order}, or allow more candidates."
-            )
+            raise too_large(order, level.size, len(level.costs))
         size = max(level.size, needed)
         levels[k] = replace(level, size=min(size, len(level.costs)))
         needed = fewest_faces(size, order)
@@ -45,10 +46,18 @@ def with_implied_sizes(program: Program) -> Program:
     return replace(program, levels=levels)
 
 
-def impossible(cap: int | None, sizes: list[int]) -> ValueError:
+def too_large(order: int, size: int | None, count: int) -> Infeasible:
+    """Return the error for a size above the number of candidates."""
+    return Infeasible(
+        f"C{order}={size} is more than the {count} candidate {level_name(order)}. Lower "
+        f"C{order}, allow more candidates, or check node_axis."
+    )
+
+
+def impossible(cap: int | None, sizes: list[int]) -> Infeasible:
     """Return the error for sizes that no choice meets under the cap."""
     asked = ", ".join(f"C{k}={size}" for k, size in enumerate(sizes, start=1) if k > 1)
-    return ValueError(
+    return Infeasible(
         f"alpha allows {cap} triangle(s) on an edge, which makes {asked} impossible on "
         "these candidates. Lower alpha or the sizes."
     )

@@ -17,9 +17,14 @@ def branch_and_bound(
     program: Program,
     hint: Choice | None,
     runtime: Runtime,
-    on_bound: Callable[[float], None],
+    *,
+    effort: float | None = None,
+    on_bound: Callable[[float], None] | None = None,
 ) -> tuple[Choice | None, float]:
-    """Return the best choice found and a lower bound, infinite if there is no choice."""
+    """Return the best choice found and a lower bound, infinite if there is no choice.
+
+    `effort` limits the work, in CP-SAT's deterministic seconds.
+    """
     model = Model(program, hint)
     model.constrain(runtime)
     if runtime.expired():
@@ -32,9 +37,13 @@ def branch_and_bound(
     settings.absolute_gap_limit = TOLERANCE
     settings.catch_sigint_signal = False
     settings.max_time_in_seconds = max(runtime.remaining, 0)
+    if effort is not None:
+        settings.max_deterministic_time = effort
+        settings.cp_model_probing_level = settings.symmetry_level = settings.cut_level = 0
+        settings.max_presolve_iterations = 1
     import os
-    settings.merge_text_format(os.environ.get("SAT", ""))
-    if runtime.verbose:
+    if effort is None: settings.merge_text_format(os.environ.get("SAT", ""))
+    if runtime.verbose and on_bound:
         solver.best_bound_callback = on_bound
 
     status = _run_interruptibly(solver, model.cp)
@@ -42,7 +51,8 @@ def branch_and_bound(
         return None, math.inf
     if status == cp_model.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT refused the model: {model.cp.validate()}")
-    runtime.timed_out |= status != cp_model.OPTIMAL
+    if status != cp_model.OPTIMAL and solver.deterministic_time < (effort or math.inf):
+        runtime.timed_out = True
     if status == cp_model.UNKNOWN:
         return None, -math.inf
     values = np.array(solver.response_proto.solution, dtype=bool)

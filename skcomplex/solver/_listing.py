@@ -32,6 +32,11 @@ class Shortlist(NamedTuple):
     costs: Floats
     floor: float = math.inf
 
+    @property
+    def is_short(self) -> bool:
+        """Whether all candidates may be listed at once."""
+        return True
+
     def cheapest(self, length: float) -> "Shortlist":
         """Keep `length` simplices, ties in table order, and all of negative cost."""
         length = max(length, np.count_nonzero(self.costs < 0))
@@ -49,6 +54,10 @@ class Shortlist(NamedTuple):
 
 class CostTable(Protocol):
     """The costs of one order, which may be too many to hold."""
+
+    @property
+    def is_short(self) -> bool:
+        """Whether all candidates may be listed at once."""
 
     def cheapest(self, length: float) -> Shortlist:
         """Return the `length` cheapest candidates, and all of negative cost."""
@@ -123,12 +132,11 @@ class Problem:
         return seeds
 
 
-def lowest_level(listed: Shortlist, size: int, required: Ints | None = None) -> Level:
+def lowest_level(listed: Shortlist, size: int, required: Ints) -> Level:
     """Return a level that needs no faces."""
     simplices, costs, floor = listed
     forced = np.zeros(len(costs), dtype=bool)
-    if required is not None:
-        forced[locate(required, simplices)] = True
+    forced[locate(required, simplices)] = True
     faces = np.empty((len(costs), 0), dtype=np.int64)
     return Level(simplices, costs, faces, size, forced, floor=floor)
 

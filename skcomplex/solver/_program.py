@@ -46,6 +46,10 @@ class Level:
         """Count the chosen simplices on each face."""
         return np.bincount(self.faces[chosen].ravel(), minlength=n_faces)
 
+    def blocked(self, chosen: Mask, n_faces: int) -> Mask:
+        """Tell which simplices lie on a face that the chosen fill to the cap."""
+        return self.over_faces(self.load(chosen, n_faces) >= (self.cap or inf)) > 0
+
     def over_faces(self, values: NDArray) -> NDArray:
         """Sum, for each simplex, values given on the level below."""
         total = np.zeros(len(self.faces), dtype=np.result_type(values, np.int8))

@@ -71,7 +71,7 @@ def _tolls(program: Program, k: int, held: Choice, prices: Sequence[float]) -> F
     for j, level in enumerate(program.levels[:k]):
         dear = np.maximum(level.over_faces(tolls) + level.costs - prices[j], 0)
         if level.cap:
-            dear[_blocked(level, held[j], len(tolls))] = np.inf
+            dear[level.blocked(held[j], len(tolls))] = np.inf
         tolls = np.where(held[j], 0.0, dear)
     return tolls
 
@@ -94,7 +94,7 @@ def _grow(
         costs = level.costs + level.over_faces(tolls)
         costs[chosen] = np.inf
         if level.cap:
-            costs[_blocked(level, chosen, len(tolls))] = np.inf
+            costs[level.blocked(chosen, len(tolls))] = np.inf
         count = max(-(-missing // 8), np.count_nonzero(costs < 0))
         batch = _least(costs, min(count, 1) if one_by_one else count)
         batch = batch[np.isfinite(costs[batch])]
@@ -126,10 +126,6 @@ def _least(values: NDArray, count: int) -> Ints:
     last = min(count, len(values)) - 1
     near = np.flatnonzero(values <= np.partition(values, last)[last])
     return near[np.argsort(values[near], kind="stable")[:count]]
-
-
-def _blocked(level: Level, chosen: Mask, n_faces: int) -> Mask:
-    return level.over_faces(level.load(chosen, n_faces) >= (level.cap or 0)) > 0
 
 
 def _within_cap(level: Level, offered: Ints, chosen: Mask, n_faces: int) -> Ints:

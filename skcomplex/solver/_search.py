@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from .._runtime import Runtime
+from ..topology._indexing import locate
+from ._caps import with_priced_caps
 from ._cpsat import branch_and_bound
 from ._cut import Cut
 from ._grid import TOLERANCE, Grid
 from ._local import improve
 from ._prices import ascend
 from ._program import Choice, Program
+from ._repack import repack
 from ._repair import polish, repair
 
 #: The number of free variables in the first core, and the most in any.
@@ -26,6 +29,7 @@ class Search:
         self.grid = Grid(program, best)
         self._integers = self.grid.program
         self._bound: float = self.grid.bound
+        self._capped = any(level.cap for level in program.levels)
         self._cut: Cut
 
     @property
@@ -48,7 +52,11 @@ class Search:
         if self.proven and self._runtime.presolve:
             return None
         steps = [self._cut_and_repair, self._search_locally, self._branch_on_cores]
-        for step in steps if self._runtime.presolve else [self._branch_on_whole]:
+        if not self._runtime.exact:
+            steps = steps[:1]
+        elif not self._runtime.presolve:
+            steps = [self._branch_on_whole]
+        for step in steps:
             step()
             self._report(self._bound)
             if self.proven or self._runtime.expired():
@@ -96,9 +104,17 @@ class Search:
             )
 
     def _cut_and_repair(self) -> None:
+        self._ascend(self._integers)
+        if self._capped and self._gap > TOLERANCE and not self._runtime.expired():
+            core, _ = self._core(2 * FIRST_CORE)
+            if priced := with_priced_caps(self._integers, core, self._runtime):
+                self._ascend(priced)
+
+    def _ascend(self, priced: Program) -> None:
+        """Find the best cut of a program whose costs bound ours, and repair around it."""
         cuts: list[Cut] = []
-        for cut in ascend(self._integers, self._runtime):
-            if not cuts or cut.bound > self._cut.bound:
+        for cut in ascend(priced, self._runtime):
+            if not hasattr(self, "_cut") or cut.bound > self._cut.bound:
                 self._cut = cut
             cuts.append(replace(cut, reduced_costs=[]))
         self._bound = max(self._bound, self._cut.bound)
@@ -108,17 +124,22 @@ class Search:
         for cut in tight[: len(self.program.levels) + 2]:
             self._offer(cut.choice)
             if self._gap > TOLERANCE:
-                self._offer(repair(self._integers, cut.choice, self._cut.prices.tolist()))
+                self._offer(repair(priced, cut.choice, self._cut.prices.tolist()))
             if self._gap <= TOLERANCE or self._runtime.expired():
                 return
 
     def _search_locally(self) -> None:
-        if self.best is not None:
-            core, _ = self._core(FIRST_CORE)
-            start = core.choose(self.program.simplices(self.best))
-            slack = int(self._gap)
-            found = improve(core, start, core.objective(start) - slack, self._runtime)
-            self._offer(self.program.choose(core.simplices(found)))
+        if self.best is None:
+            return
+        chosen = self.program.simplices(self.best)
+        core, _ = self._core(3 * sum(map(len, chosen)) if self._capped else FIRST_CORE)
+        start = core.choose(chosen)
+        if self._capped:
+            rows = locate(core.levels[1].simplices, self.program.levels[1].simplices)
+            found = repack(core, start, self._cut.reduced_costs[1][rows], self._runtime)
+        else:
+            found = improve(core, start, int(self._bound), self._runtime)
+        self._offer(self.program.choose(core.simplices(found)))
 
     def _branch_on_cores(self) -> None:
         size = FIRST_CORE
@@ -141,7 +162,7 @@ class Search:
             core,
             hint,
             self._runtime,
-            lambda inside: self._report(max(self._bound, min(inside, outside))),
+            on_bound=lambda inside: self._report(max(self._bound, min(inside, outside))),
         )
         self._offer(found and self.program.choose(core.simplices(found)))
         self._bound = max(self._bound, min(bound, outside))

@@ -8,8 +8,9 @@ import numpy as np
 from .._runtime import Runtime
 from .._typing import Ints
 from ..topology._indexing import locate
-from ._counts import impossible, packing, with_implied_sizes
+from ._counts import Infeasible, impossible, packing, with_implied_sizes
 from ._grid import separate_bound, threshold
+from ._listing import Shortlist, lowest_level
 from ._program import Choice, Program
 from ._repair import polish, repair
 from ._search import Search
@@ -80,6 +81,12 @@ def solve(program: Program, runtime: Runtime) -> Selection:
     )
 
 
+def solve_level(listed: Shortlist, size: int, required: Ints, runtime: Runtime) -> Ints:
+    """Return the best simplices of one order, with no regard to any other."""
+    level = lowest_level(listed._replace(floor=math.inf), size, required)
+    return solve(Program([level]), runtime).simplices[0]
+
+
 def _prepared(program: Program) -> Program:
     """Add the implied sizes; let the lists grow only if they stay complete."""
 
@@ -126,10 +133,10 @@ def _refined(search: Search, best: Choice, runtime: Runtime) -> Selection | None
     )
 
 
-def _failure(program: Program, proven: bool) -> ValueError:
+def _failure(program: Program, proven: bool) -> Infeasible:
     if proven:
         return impossible(program.levels[1].cap, [level.size for level in program.levels])
-    return ValueError(
+    return Infeasible(
         "No complex of these sizes was found under the cap that alpha sets, and there "
         "may be none. Lower alpha or the sizes, or raise time_limit."
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
 
 from .._typing import Floats, Ints
 from ._indexing import all_simplices, face_signs
@@ -35,3 +36,16 @@ def contrast_matrix(faces: Ints, n_faces: int, kind: str) -> sparse.csr_array:
 def gram(factor: sparse.sparray) -> sparse.csr_array:
     """Return factor @ factor.T."""
     return (factor @ factor.T).tocsr()
+
+
+def low_pass(laplacian: sparse.csr_array, signals: Floats) -> Floats:
+    """Return (I + L)^-1 signals, by conjugate gradients: a factor of L would fill in."""
+    lengths = np.linalg.norm(signals, axis=0)
+    lengths[lengths == 0] = 1
+    system = LinearOperator(
+        (signals.size, signals.size),
+        lambda x: x + (laplacian @ x.reshape(signals.shape)).ravel(),
+        dtype=float,
+    )
+    solution, _ = cg(system, (signals / lengths).ravel(), rtol=1e-12)
+    return solution.reshape(signals.shape) * lengths

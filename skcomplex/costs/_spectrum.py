@@ -1,0 +1,122 @@
+"""Signals seen along the eigenvectors of a Laplacian: all that the likelihood needs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh, eigh_tridiagonal
+from scipy.sparse.csgraph import connected_components
+
+from .._typing import Floats, Ints
+from ..topology._operators import gram
+
+#: A larger connected part gets a quadrature in the place of its eigenvectors.
+LARGEST_EXACT = 600
+LANCZOS_STEPS, PROBES = 40, 8
+
+
+class Spectrum(NamedTuple):
+    """For each eigenvalue, how many values lie along it, and their sum of squares."""
+
+    eigenvalues: Floats
+    counts: Floats
+    energies: Floats
+
+    @classmethod
+    def join(cls, parts: "list[Spectrum]") -> "Spectrum":
+        return cls(*map(np.concatenate, zip(*parts)))
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """The signals on the faces of some simplices, and totals over all other faces."""
+
+    #: Values (n_touched, n_samples), with NaN for gaps.
+    rows: Floats
+    #: A number for each row that does not depend on the simplices.
+    labels: Ints
+    #: D, of shape (n_touched, n_contrasts), such that D D' is the Laplacian.
+    contrasts: sparse.csr_array
+    others: Spectrum
+
+    def spectrum(self) -> Spectrum:
+        """Return the spectrum; estimated, for large parts and with gaps."""
+        if np.isnan(self.rows).any():
+            return Spectrum.join([self.others, *self._with_gaps()])
+        parts, laplacian = [self.others], gram(self.contrasts)
+        n_samples = self.rows.shape[1]
+        for part in independent_parts(laplacian):
+            block, rows = laplacian[part][:, part], self.rows[part]
+            if len(part) <= LARGEST_EXACT:
+                values, vectors = eigh(block.toarray(), driver="evd")
+                energies = np.square(vectors.T @ rows).sum(axis=1)
+                parts.append(Spectrum(values, np.full(len(part), n_samples), energies))
+            else:
+                probes = _signs(self.labels[part], PROBES) * np.sqrt(n_samples / PROBES)
+                parts += _estimate(block.dot, rows, probes)
+        return Spectrum.join(parts)
+
+    def _with_gaps(self) -> list[Spectrum]:
+        """Give each sample the Laplacian of the contrasts that it has values for."""
+        present = ~np.isnan(self.rows)
+        transposed = self.contrasts.T.tocsr()
+        whole = (abs(transposed) @ ~present == 0)[:, None, :]
+
+        def laplacian(x: Floats) -> Floats:
+            contrasts = (transposed @ x).reshape(len(whole), -1, present.shape[1])
+            return self.contrasts @ (contrasts * whole).reshape(len(whole), -1)
+
+        repeats = -(-16 * PROBES // present.shape[1]) if len(present) < 5000 else 1
+        probes = _signs(self.labels, repeats * present.shape[1]) * np.tile(present, repeats)
+        return _estimate(laplacian, np.nan_to_num(self.rows), probes / np.sqrt(repeats))
+
+
+def independent_parts(laplacian: sparse.csr_array) -> Iterator[Ints]:
+    """Yield sets of rows that no entry links; small components come bundled."""
+    if laplacian.shape[0]:
+        component = connected_components(laplacian, directed=False)[1]
+        sizes = np.bincount(component)
+        small = np.where(sizes < 64, sizes, 0).cumsum() // 64
+        bundle = np.where(sizes < 64, small, -1 - np.arange(len(sizes)))[component]
+        rows = np.argsort(bundle, kind="stable")
+        yield from np.split(rows, np.flatnonzero(np.diff(bundle[rows])) + 1)
+
+
+def _estimate(
+    laplacian: Callable[[Floats], Floats], rows: Floats, probes: Floats
+) -> list[Spectrum]:
+    """Take the energies from the signals, and the counts from random signs."""
+    seen, energies = _quadrature(laplacian, rows)
+    probed, counts = _quadrature(laplacian, probes)
+    return [Spectrum(seen, 0 * seen, energies), Spectrum(probed, counts, 0 * probed)]
+
+
+def _quadrature(laplacian: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Floats]:
+    """Return nodes and weights such that trace(x' f(L) x) is about weights @ f(nodes)."""
+    energy = np.vdot(start, start)
+    if not energy:
+        return np.zeros(1), np.zeros(1)
+    vector, previous, length = start / np.sqrt(energy), 0.0 * start, 0.0
+    diagonal, beside = [], []
+    for _ in range(LANCZOS_STEPS):
+        image = laplacian(vector)
+        diagonal.append(np.vdot(vector, image))
+        previous *= length
+        image -= previous
+        image -= np.multiply(vector, diagonal[-1], out=previous)
+        beside.append(length := np.sqrt(np.vdot(image, image)))
+        if length < 1e-9:
+            break
+        previous, vector = vector, np.divide(image, length, out=image)
+    nodes, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside[:-1]))
+    return nodes, energy * vectors[0] ** 2
+
+
+def _signs(labels: Ints, count: int) -> Floats:
+    """Return random signs that a face keeps, so that errors cancel between complexes."""
+    bits = labels.astype(np.uint64)[:, None] * np.uint64(count) + np.arange(count, dtype="u8")
+    for _ in range(3):
+        bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
+    return np.where(bits >> np.uint64(63), 1.0, -1.0)

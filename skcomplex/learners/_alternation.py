@@ -1,0 +1,116 @@
+"""The best choice for one level while the others stand still."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from .._runtime import Runtime
+from .._typing import Floats, Ints
+from ..costs._scan import cheapest_of
+from ..solver._counts import too_large
+from ..solver._listing import Problem, Shortlist
+from ..solver._solve import solve_level
+from ..topology._indexing import (
+    cofaces,
+    faces_of,
+    locate,
+    no_simplices,
+    shadow,
+    unique,
+)
+from ..topology._neighbours import over_one_face, over_two_faces
+
+
+@dataclass(frozen=True)
+class Alternation:
+    """The steps of the greedy scheme, in the solver's units."""
+
+    problem: Problem
+    sizes: Sequence[int]
+    #: None stands for a penalty above any cost.
+    gamma: float | None
+    #: What each simplex adds through the l0 terms.
+    fee: float
+    runtime: Runtime
+
+    def sweep(self, tables: Sequence[Ints]) -> list[Ints]:
+        """Choose each level anew, from the edges up."""
+        chosen = [no_simplices(0), *tables, no_simplices(len(tables) + 1)]
+        for order in range(1, len(tables) + 1):
+            chosen[order] = self._step(order, chosen[order - 1], chosen[order + 1])
+        return chosen[1:-1]
+
+    def _step(self, order: int, below: Ints, above: Ints) -> Ints:
+        table, size = self.problem.tables[order - 1], self.sizes[order - 1]
+        fixed = self.problem.required_edges if order == 1 else no_simplices(order)
+        rivals = table.cheapest(size).simplices if order == 1 else self._rivals(order, below)
+        simplices = unique(rivals, shadow(above), fixed)
+        costs = table.of(simplices)
+        simplices, costs = simplices[costs < inf], costs[costs < inf]
+        if len(simplices) < size:
+            raise too_large(order, size, len(simplices))
+        missing = _missing(simplices, below)
+        needed = locate(faces_of(above), simplices)
+        load = np.bincount(needed[needed >= 0], minlength=len(simplices))
+        required = locate(simplices, fixed) >= 0
+        if self.gamma is None:
+            # The penalty ranks first, and the cost only breaks its ties.
+            tier = np.where(required, -1, missing - load)
+            last = max(np.sort(tier)[size - 1] if size else 0, 0)
+            required |= (tier < last) | ((tier == 0) & (costs < -self.fee))
+            allowed = tier <= last
+        else:
+            costs = costs + self.gamma * (missing - load)
+            required |= costs < -self.fee
+            allowed = np.ones_like(required)
+        # The fee, which could drown the costs, only keeps the rest from paying off.
+        costs = costs - costs[allowed & ~required].min(initial=0)
+        listed = Shortlist(simplices[allowed], costs[allowed])
+        return solve_level(listed, size, simplices[required], self.runtime)
+
+    def _rivals(self, order: int, below: Ints) -> Ints:
+        """Return enough simplices to hold the best, with a look at as few as possible."""
+        table, size = self.problem.tables[order - 1], self.sizes[order - 1]
+        found = cheapest_of(cofaces(below), table.of, order, size, self.runtime).simplices
+        if self.gamma is None and len(found) >= size:
+            return found
+        floor = -inf
+        if self.gamma is not None or table.is_short:
+            listed = table.cheapest(inf if table.is_short else 16 * size)
+            found, floor = unique(found, listed.simplices), listed.floor
+        # Each round looks at all simplices that miss fewer faces than the next one.
+        for fewest, wider in ((1, over_two_faces), (order, over_one_face)):
+            if floor == inf or self._suffice(found, below, fewest, floor):
+                return found
+            pieces = wider(below, self.problem.n_nodes)
+            found = unique(found, *self._best_of_each_tier(pieces, below))
+        if self._suffice(found, below, order + 1, floor):
+            return found
+        return unique(found, table.cheapest(size).simplices)
+
+    def _suffice(self, found: Ints, below: Ints, fewest: int, floor: float) -> bool:
+        """Tell whether no simplex with `fewest` missing faces or more is needed."""
+        k, missing = found.shape[1] - 2, _missing(found, below)
+        if self.gamma is None:
+            return np.count_nonzero(missing < fewest) >= self.sizes[k]
+        costs: Floats = self.problem.tables[k].of(found) + self.gamma * missing
+        return np.count_nonzero(costs <= floor + self.gamma * fewest) >= self.sizes[k]
+
+    def _best_of_each_tier(self, pieces: Iterator[Ints], below: Ints) -> Iterator[Ints]:
+        order = below.shape[1]
+        table, size = self.problem.tables[order - 1], self.sizes[order - 1]
+        for piece in pieces:
+            missing, costs = _missing(piece, below), table.of(piece)
+            for tier in np.unique(missing):
+                own = (missing == tier) & (costs < inf)
+                yield Shortlist(piece[own], costs[own]).cheapest(size).simplices
+            if self.runtime.expired():
+                return
+
+
+def _missing(simplices: Ints, below: Ints) -> Ints:
+    if simplices.shape[1] == 2:
+        return np.zeros(len(simplices), dtype=np.int64)
+    return (locate(faces_of(simplices), below) < 0).sum(axis=1)

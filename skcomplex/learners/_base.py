@@ -1,0 +1,250 @@
+"""What the three learners share: check, cost, select, store."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from math import comb
+from typing import Any, ClassVar, Self
+
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_count, check_sizes
+from .._runtime import Runtime
+from .._typing import Floats, Ints
+from ..costs._candidates import find_edges
+from ..costs._costs import Costs, CostSettings, make_costs
+from ..costs._limits import check_whole_program
+from ..signals import Signals
+from ..signals._arrays import dense, has_gaps
+from ..solver._counts import too_large
+from ..solver._listing import Problem
+from ..topology import SimplicialComplex
+from ..topology._indexing import faces_of, locate
+from ._input import read_signals, record_input, same_nodes
+from ._model import level_models
+from ._task import choose_sizes
+
+
+class BaseLearner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
+    """A learner, all but its way of selecting."""
+
+    # X0 and X1 are the data, not metadata. A pipeline always offers sample_weight.
+    __metadata_request__fit: ClassVar = {"X0": UNUSED, "X1": UNUSED}
+    __metadata_request__transform: ClassVar = {"X0": UNUSED}
+    __metadata_request__score: ClassVar = {"X0": UNUSED, "X1": UNUSED, "sample_weight": None}
+    #: Whether the triangles have a say in the edges.
+    _joint: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        C1: int | str = "auto",
+        C2: int | str = "auto",
+        *,
+        smoothness: Any = "auto",
+        node_smoothness: Any = None,
+        cost: str = "raw",
+        triangle_weight: float = 1.0,
+        edge_signals: Any = "min",
+        node_axis: int | str = "auto",
+        candidates: Any = None,
+        required_edges: Any = None,
+        forbidden_edges: Any = None,
+        higher_sizes: Sequence[int] = (),
+        presolve: bool = True,
+        time_limit: float | None = 60.0,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.C1 = C1
+        self.C2 = C2
+        self.smoothness = smoothness
+        self.node_smoothness = node_smoothness
+        self.cost = cost
+        self.triangle_weight = triangle_weight
+        self.edge_signals = edge_signals
+        self.node_axis = node_axis
+        self.candidates = candidates
+        self.required_edges = required_edges
+        self.forbidden_edges = forbidden_edges
+        self.higher_sizes = higher_sizes
+        self.presolve = presolve
+        self.time_limit = time_limit
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X0: Any, X1: Any = None) -> Self:
+        """Learn a complex.
+
+        Parameters
+        ----------
+        X0 : array, sparse matrix or frame of shape (n_samples, n_nodes), or Signals
+            Node signals; transposed with ``node_axis=0``. With None, every pair is an
+            edge, and only what lies above is learned.
+        X1 : array or frame of shape (n_edge_samples, n_pairs), optional
+            Edge signals, as `Signals` takes them. Without them they are built from `X0`.
+            A vector with one entry for each row of `X0` is a pipeline's labels, and is
+            ignored.
+
+        Returns
+        -------
+        self
+            The fitted learner.
+
+        Examples
+        --------
+        >>> from skcomplex import JointSimplicialLearner
+        >>> X0 = [[0, 0, 1, 9], [5, 5, 4, 0], [1, 2, 1, 7], [3, 3, 3, 8]]
+        >>> JointSimplicialLearner(C1=2, C2=0).fit(X0).edges_.tolist()
+        [[0, 1], [0, 2]]
+        """
+        runtime = Runtime.start(
+            self.presolve, self.time_limit, self.n_jobs, self.random_state, self.verbose
+        )
+        given = [_size(self.C1, "C1"), _size(self.C2, "C2"), *check_sizes(self.higher_sizes)]
+        settings = CostSettings(
+            self.smoothness, self.node_smoothness, self.cost, self.triangle_weight, self.edge_signals
+        )
+        unlimited = self.candidates is None
+        signals = read_signals(X0, X1, self.node_axis, len(given) if unlimited else 0)
+        cap, kind = self._check_own_parameters(signals.n_nodes), settings.kind_for(signals)
+        edges = find_edges(
+            signals, self.candidates, self.required_edges, self.forbidden_edges, runtime.n_threads
+        )
+        self._check_sizes(given, signals, len(edges.allowed))
+
+        costs = make_costs(signals, settings, edges, given, runtime)
+        problem = Problem(signals.n_nodes, costs.tables, edges.required, cap)
+        path = choose_sizes(problem, given, signals, kind, self.edge_signals, self._joint, runtime)
+        sizes = [*path.sizes, *check_sizes(self.higher_sizes)]
+        tables = self._select(problem, sizes, costs, runtime)
+
+        self.edges_, self.triangles_ = tables[:2]
+        self.objective_ = costs.objective(tables)
+        closed = without_violations(tables)
+        self.complex_ = SimplicialComplex._of(signals.n_nodes, closed, signals.node_names)
+        self.C1_, self.C2_ = path.sizes
+        self.size_path_ = path.as_dict()
+        self.smoothness_, self.n_nodes_ = kind, signals.n_nodes
+        self._node_axis = signals._axis
+        self._models = level_models(signals, closed, kind)
+        record_input(self, X0, signals)
+        return self
+
+    def score(self, X0: Any, X1: Any = None) -> float:
+        """Return the mean log-likelihood of held-out signals. It needs no true complex.
+
+        Each level with observed signals adds the log-density of a Gaussian with
+        covariance ``(d I + beta L)^-1 + sigma^2 I``, whose three parameters come from
+        the training data. Edge signals built from `X0` add nothing.
+
+        Parameters
+        ----------
+        X0 : array, sparse matrix or frame of shape (n_samples, n_nodes), or Signals
+            Node signals, laid out as in `fit`.
+        X1 : array or frame of shape (n_edge_samples, n_pairs), optional
+            Edge signals, if `fit` had them.
+
+        Returns
+        -------
+        float
+            In nats for one sample of each level. Higher is better.
+
+        Examples
+        --------
+        >>> from skcomplex import JointSimplicialLearner
+        >>> from skcomplex.datasets import make_simplicial_signals
+        >>> data = make_simplicial_signals(n_edge_samples=100, random_state=0)
+        >>> train, test = (data.X0[:50], data.X1[:50]), (data.X0[50:], data.X1[50:])
+        >>> empty = JointSimplicialLearner(C1=0, C2=0).fit(*train)
+        >>> JointSimplicialLearner().fit(*train).score(*test) > empty.score(*test)
+        True
+        """
+        signals = self._read_new(X0, X1)
+        for order in range(1, len(self.higher_sizes) + 3):
+            present = order <= len(signals._levels) and signals._levels[order - 1] is not None
+            if present != (order in self._models):
+                raise ValueError(
+                    f"The learner was fitted {'without' if present else 'with'} "
+                    f"X{order - 1}, so score must be called likewise. In a search, pass "
+                    "the data by position, as fit(X0, X1), or as fit(Signals(X0, X1))."
+                )
+        return sum(model.score(signals) for model in self._models.values())
+
+    def transform(self, X0: Any) -> Floats:
+        """Smooth node signals over the learned graph.
+
+        The result is ``(I + tau L)^-1 x``. The more noise the model of `score` found in
+        the training data, the larger ``tau`` is.
+
+        Parameters
+        ----------
+        X0 : array, sparse matrix or frame of shape (n_samples, n_nodes), or Signals
+            Node signals without gaps, laid out as in `fit`.
+
+        Returns
+        -------
+        ndarray of the same shape
+            The smoothed signals.
+
+        Examples
+        --------
+        >>> from skcomplex import JointSimplicialLearner
+        >>> from skcomplex.datasets import make_simplicial_signals
+        >>> X0 = make_simplicial_signals(noise=0.3, random_state=0).X0
+        >>> bool(JointSimplicialLearner().fit(X0).transform(X0).std() < X0.std())
+        True
+        """
+        nodes = self._read_new(X0, None)._levels[0]
+        if nodes is None or 1 not in self._models:
+            raise ValueError("transform needs node signals X0, here and in fit.")
+        if has_gaps(nodes):
+            raise ValueError("transform cannot smooth NaN. Fill or drop the gaps first.")
+        smoothed = self._models[1].smooth(dense(nodes))
+        return smoothed.T if self._node_axis else smoothed
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    @abstractmethod
+    def _select(
+        self, problem: Problem, sizes: list[int], costs: Costs, runtime: Runtime
+    ) -> list[Ints]:
+        """Return the simplices of each order."""
+
+    def _check_own_parameters(self, n_nodes: int) -> int | None:
+        """Check what a subclass adds; return the cap on the triangles of an edge."""
+        return None
+
+    def _check_sizes(self, sizes: Sequence[int | None], signals: Signals, n_pairs: int) -> None:
+        counts = [n_pairs, *(comb(signals.n_nodes, k + 1) for k in range(2, len(sizes) + 1))]
+        for order, (size, count) in enumerate(zip(sizes, counts), start=1):
+            if (size or 0) > count:
+                raise too_large(order, size, count)
+        if not self.presolve and self._joint and n_pairs == comb(signals.n_nodes, 2):
+            check_whole_program(sum(counts))
+
+    def _read_new(self, X0: Any, X1: Any) -> Signals:
+        check_is_fitted(self)
+        axis = "auto" if isinstance(X0, Signals) else self._node_axis
+        same_nodes(self, X0, self._node_axis)
+        return read_signals(X0, X1, axis, 0)
+
+
+def without_violations(tables: Sequence[Ints]) -> list[Ints]:
+    """Return the tables without the simplices that lack a face."""
+    closed = [tables[0]]
+    for table in tables[1:]:
+        closed.append(table[(locate(faces_of(table), closed[-1]) >= 0).all(axis=1)])
+    return closed
+
+
+def _size(value: Any, name: str) -> int | None:
+    if isinstance(value, str) and value == "auto":
+        return None
+    return check_count(value, f'{name}, unless "auto",')

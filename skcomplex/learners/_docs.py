@@ -1,0 +1,85 @@
+"""The parts of the docstrings that the three learners share."""
+
+from inspect import cleandoc
+from typing import TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+PARTS = {
+    "costs": """
+    C1, C2 : int or "auto", default="auto"
+        Least numbers of edges and of triangles. "auto" takes those with the best
+        penalised likelihood.
+    smoothness : {"auto", "curl", "similarity"} or callable, default="auto"
+        The cost of a triangle: "curl" for flows, "similarity" for values without
+        direction. "auto" means curl for observed edge signals, and similarity for built
+        ones. A callable maps faces of shape (m, k + 1, n_samples) to costs of shape (m,).
+    node_smoothness : callable, optional
+        Maps ends of shape (m, 2, n_samples) to edge costs of shape (m,). By default
+        their squared distance.
+    cost : {"raw", "normalized", "likelihood"}, default="raw"
+        "normalized" divides each cost by the energy of the faces. "likelihood" gives
+        signed costs from a Gaussian model, whatever the units.
+    triangle_weight : float, default=1.0
+        Multiplies the costs of the triangles, and no others.
+    """,
+    "settings": """
+    edge_signals : {"min", "mean", "product"} or callable, default="min"
+        Builds the signals that are not given from those on a simplex's nodes. A
+        callable maps shape (m, k + 1, n_samples) to (m, n_samples).
+    node_axis : {"auto", 0, 1}, default="auto"
+        1 if nodes and pairs are columns, 0 if they are rows. "auto" lets the shape of
+        `X1` decide, and without `X1` means 1. A `Signals` object has its own.
+    candidates : int or array-like of shape (m, 2), optional
+        Limits the edges to each node's nearest neighbours, or to these pairs, and the
+        triangles to their 3-cliques.
+    required_edges, forbidden_edges : array-like of shape (m, 2), optional
+        Pairs, by name or position, that must or must not be edges. A required pair need
+        not be a candidate.
+    higher_sizes : tuple of int, default=()
+        Least numbers (C3, C4, ...) of tetrahedra and above.
+    presolve : bool, default=True
+        False hands CP-SAT each program whole. That is far slower, and serves as a check.
+    time_limit : float or None, default=60.0
+        Seconds after which `fit` returns its best complex, with a warning.
+    n_jobs : int, optional
+        Threads for the costs. None means 1, and -1 all cores. Inside a parallel search
+        it is always 1.
+    random_state : int, RandomState or None, default=0
+        Seeds the search. It matters only under ties and at the time limit.
+    verbose : int, default=0
+        1 shows the progress of the scan, and the bound and the gap.
+    """,
+    "attributes": """
+    edges_ : ndarray of shape (m, 2)
+        Node positions. Rows ascend, and are in lexicographic order.
+    triangles_ : ndarray of shape (t, 3)
+        Likewise.
+    complex_ : SimplicialComplex
+        All levels, with the names of the nodes.
+    objective_ : float
+        The sum of the costs of the chosen simplices.
+    C1_, C2_ : int
+        The sizes that were used.
+    size_path_ : dict of ndarray
+        The sizes that "auto" tried: columns ``"C1"``, ``"C2"``, the ``"order"`` whose
+        size was varied, and the ``"criterion"`` of that order.
+    smoothness_ : str or callable
+        The smoothness that was used.
+    n_nodes_ : int
+        Number of nodes.
+    n_features_in_ : int
+        Number of columns of `X0`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their labels, if all are text.
+    """,
+}
+
+
+def with_shared_docs(learner: Class) -> Class:
+    """Fill the marks {costs}, {settings} and {attributes} in a docstring."""
+    text = cleandoc(learner.__doc__ or "")
+    for name, part in PARTS.items():
+        text = text.replace(f"{{{name}}}", cleandoc(part))
+    learner.__doc__ = text
+    return learner

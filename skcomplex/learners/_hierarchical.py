@@ -1,0 +1,60 @@
+"""One level after the other."""
+
+import warnings
+
+from sklearn.exceptions import ConvergenceWarning
+
+from .._runtime import Runtime
+from .._typing import Ints
+from ..costs._costs import Costs
+from ..costs._scan import cheapest_of
+from ..solver._listing import Problem
+from ..solver._solve import solve_level
+from ..topology._indexing import cofaces, level_name, no_simplices
+from ._base import BaseLearner
+from ._docs import with_shared_docs
+
+
+@with_shared_docs
+class HierarchicalLearner(BaseLearner):
+    """Choose the edges first, then the best triangles among their 3-cliques.
+
+    If the edges hold fewer than `C2` triangles, it takes them all, and warns.
+
+    Parameters
+    ----------
+    {costs}
+    {settings}
+
+    Attributes
+    ----------
+    {attributes}
+
+    Examples
+    --------
+    >>> from skcomplex import HierarchicalLearner
+    >>> from skcomplex.datasets import make_simplicial_signals
+    >>> data = make_simplicial_signals(20, random_state=0)
+    >>> HierarchicalLearner(C1=70, C2=20).fit(data.X0, data.X1).complex_
+    SimplicialComplex(20 nodes, 70 edges, 20 triangles)
+    """
+
+    def _select(
+        self, problem: Problem, sizes: list[int], costs: Costs, runtime: Runtime
+    ) -> list[Ints]:
+        edges = problem.tables[0].cheapest(float("inf"))
+        tables = [solve_level(edges, sizes[0], problem.required_edges, runtime)]
+        for order, (table, size) in enumerate(zip(problem.tables[1:], sizes[1:]), start=2):
+            feasible = cheapest_of(cofaces(tables[-1]), table.of, order, size, runtime)
+            if (count := len(feasible.costs)) < size:
+                warnings.warn(
+                    f"The {level_name(order - 1)} hold only {count} {level_name(order)}, "
+                    f"fewer than C{order}={size}, so all are taken. Raise C{order - 1}, or "
+                    "use JointSimplicialLearner.",
+                    stacklevel=3,
+                )
+            tables.append(solve_level(feasible, min(size, count), no_simplices(order), runtime))
+        if runtime.timed_out:
+            message = "The time ran out before every simplex was seen. Raise time_limit."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return tables

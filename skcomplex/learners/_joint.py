@@ -1,0 +1,106 @@
+"""All levels in one program."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .._runtime import Runtime
+from .._typing import Ints
+from ..costs._costs import Costs
+from ..solver._listing import Problem, triangle_cap
+from ..solver._solve import solve
+from ._base import BaseLearner
+from ._docs import with_shared_docs
+
+
+@with_shared_docs
+class JointSimplicialLearner(BaseLearner):
+    """Choose edges, triangles and above at once, by one binary linear program.
+
+    Minimises ``h1 @ s1 + h2 @ s2`` over complexes with at least `C1` edges and `C2`
+    triangles, as proposed by Sarathchandran and Leus. A smooth triangle can thus pay
+    for an edge that the node signals alone would not choose.
+
+    Parameters
+    ----------
+    {costs}
+    alpha : float in (0, 1], optional
+        Allows at most ``floor(1 / alpha)`` triangles on an edge: 0.5 gives a surface.
+        None only asks that each triangle has its edges.
+    {settings}
+
+    Attributes
+    ----------
+    {attributes}
+    lower_bound_ : float
+        No valid complex on the candidates costs less.
+    status_ : {"optimal", "feasible"}
+        "optimal" only with a proof. Otherwise `fit` warns, and gives the gap.
+
+    Examples
+    --------
+    >>> from skcomplex import JointSimplicialLearner
+    >>> from skcomplex.datasets import make_simplicial_signals
+    >>> data = make_simplicial_signals(20, random_state=0)
+    >>> learner = JointSimplicialLearner(C1=70, C2=20).fit(data.X0, data.X1)
+    >>> learner.complex_, learner.status_
+    (SimplicialComplex(20 nodes, 70 edges, 20 triangles), 'optimal')
+    """
+
+    _joint = True
+
+    def __init__(
+        self,
+        C1: int | str = "auto",
+        C2: int | str = "auto",
+        *,
+        smoothness: Any = "auto",
+        node_smoothness: Any = None,
+        cost: str = "raw",
+        triangle_weight: float = 1.0,
+        alpha: float | None = None,
+        edge_signals: Any = "min",
+        node_axis: int | str = "auto",
+        candidates: Any = None,
+        required_edges: Any = None,
+        forbidden_edges: Any = None,
+        higher_sizes: Sequence[int] = (),
+        presolve: bool = True,
+        time_limit: float | None = 60.0,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            C1,
+            C2,
+            smoothness=smoothness,
+            node_smoothness=node_smoothness,
+            cost=cost,
+            triangle_weight=triangle_weight,
+            edge_signals=edge_signals,
+            node_axis=node_axis,
+            candidates=candidates,
+            required_edges=required_edges,
+            forbidden_edges=forbidden_edges,
+            higher_sizes=higher_sizes,
+            presolve=presolve,
+            time_limit=time_limit,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.alpha = alpha
+
+    def _check_own_parameters(self, n_nodes: int) -> int | None:
+        return triangle_cap(self.alpha, n_nodes)
+
+    def _select(
+        self, problem: Problem, sizes: list[int], costs: Costs, runtime: Runtime
+    ) -> list[Ints]:
+        found = solve(problem.program(sizes, whole=not runtime.presolve), runtime)
+        objective = costs.objective(found.simplices)
+        self.status_ = found.status
+        self.lower_bound_ = objective - (found.objective - found.lower_bound) * costs.unit
+        if found.status != "optimal":
+            runtime.warn_of_gap(objective, self.lower_bound_)
+        return list(found.simplices)
