@@ -53,7 +53,10 @@ def check_sizes(higher_sizes: Any) -> list[int]:
     """Return the sizes (C3, C4, ...)."""
     if np.ndim(higher_sizes) != 1:
         raise TypeError(f"higher_sizes must be a tuple (C3, ...), got {higher_sizes!r}.")
-    return [check_count(size, f"C{k} in higher_sizes") for k, size in enumerate(higher_sizes, 3)]
+    return [
+        check_count(size, f"C{k} in higher_sizes")
+        for k, size in enumerate(higher_sizes, 3)
+    ]
 
 
 def real_array(values: Any, name: str) -> Floats:
@@ -67,7 +70,9 @@ def real_array(values: Any, name: str) -> Floats:
     if array.dtype.kind not in "biuf":
         texts = (v for v in array.ravel().tolist() if isinstance(v, str | bytes))
         if (text := next(texts, None)) is not None or array.dtype.kind != "O":
-            found = f"values of type {array.dtype}" if text is None else f"the text {text!r}"
+            found = (
+                f"values of type {array.dtype}" if text is None else f"the text {text!r}"
+            )
             raise ValueError(f"{name} holds {found}. Convert it to numbers first.")
     copy = np.array(array, dtype=np.float64, order="C")
     if np.ma.isMaskedArray(values):

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
 from numbers import Integral
@@ -62,6 +62,10 @@ class Runtime:
     def remaining(self) -> float:
         """Seconds until the deadline."""
         return self.deadline - time.monotonic()
+
+    def halved(self) -> "Runtime":
+        """Return a copy that may use half of the time left."""
+        return replace(self, deadline=(time.monotonic() + self.deadline) / 2)
 
     def expired(self, needed: float = 0.0) -> bool:
         """Tell whether a step that takes `needed` seconds must be given up."""

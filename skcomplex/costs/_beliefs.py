@@ -8,20 +8,22 @@ that this gains has a closed form. The gain updates the probability, and so on i
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import eigh
+from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from .._runtime import Runtime
 from .._typing import Floats, Ints, Mask
-from ..topology._indexing import level_name
-from ..topology._operators import contrast_matrix, contrast_weights, gram
-from ._gaussian import Evidence, Gaussian
+from ..signals._arrays import dense
+from ..topology._indexing import faces_of, level_name, locate, shadow
+from ..topology._operators import contrast_matrix, contrast_signs, gram
+from ._evidence import Evidence
+from ._gaussian import Gaussian
 from ._smoothness import Smoothness
 from ._sources import Observed
 from ._spectrum import Spectrum, independent_parts
-import os
-ROUNDS, DAMPING = eval(os.environ.get("RD","20,0.5"))
+
+ROUNDS, DAMPING = 20, 0.5
 #: Most faces that the likely simplices may join into one piece.
 LARGEST_PART = 2500
 
@@ -33,29 +35,33 @@ class Beliefs:
         self._runtime, self._kind = runtime, evidence.kind
         self._order = simplices.shape[1] - 1
         self._simplices, self._n_nodes = simplices, evidence.source.n_nodes
-        self._table, self._faces = evidence.faces(simplices)
-        rows = evidence.rows(self._table)
-        scale = np.sqrt(evidence.energy / max(evidence.count, 1)) or 1.0
+        self._table = shadow(simplices)
+        self._faces = locate(faces_of(simplices), self._table)
+        rows, (count, energy) = evidence.source.rows(self._table), evidence.totals
+        power = energy / count if energy else 1.0
         others = evidence.others(rows)
-        self._others = others._replace(energies=others.energies / scale**2)
-        self._gaps = np.isnan(rows)
-        self._rows = np.nan_to_num(rows / scale)
+        self._others = others._replace(energies=others.energies / power)
+        self._rows = (dense(rows) - evidence.centre) / np.sqrt(power)
+        self._gaps = np.isnan(self._rows)
+        self._rng = np.random.default_rng(runtime.seed)
+        self._rows[self._gaps] = self._rng.standard_normal(self._gaps.sum())
 
-    def log_odds(self, start: Mask, certain: Floats, n_candidates: int, size: int) -> Floats:
+    def log_odds(
+        self, start: Mask, certain: Floats, n_candidates: int, size: int
+    ) -> Floats:
         """Return the posterior log-odds that the signals on the faces give each simplex.
 
         `certain` is the probability that it is there on other grounds. The prior expects
-        as many simplices as the beliefs hold, but no fewer than `size`.
+        `size` simplices, or with 0, as many as the beliefs hold.
         """
         beliefs = np.maximum(start, certain)
         for _ in range(ROUNDS):
-            gains = self._gains(beliefs)
-            rest = max(n_candidates - certain.sum(), 1)
+            odds = self._gains(beliefs)
             expected = max((size or beliefs.sum()) - certain.sum(), 0.5)
-            odds = gains + logit(min(expected / rest, 0.5))
             if size:
-                for _ in range(8):
-                    p = expit(odds); odds -= np.clip((((1-certain)*p).sum() - expected)/(((1-certain)*p*(1-p)).sum()+1e-9), -1, 1)
+                odds += _shift_to(expected, odds, 1 - certain)
+            else:
+                odds += logit(min(expected / max(n_candidates - certain.sum(), 1), 0.5))
             step = certain + (1 - certain) * expit(odds) - beliefs
             beliefs += DAMPING * step
             if np.abs(step).max() < 0.01 or self._runtime.expired():
@@ -79,29 +85,45 @@ class Beliefs:
         denoised, priors, posteriors = np.empty_like(self._rows), [], []
         for part, values, vectors in parts:
             smooth = model.smooth_variances(values)
+            self._redraw_gaps(part, vectors, smooth + model.noise)
             kept = smooth / (smooth + model.noise)
             denoised[part] = (vectors * kept) @ (vectors.T @ self._rows[part])
             priors.append((vectors * smooth) @ vectors.T)
             posteriors.append((vectors * kept * model.noise) @ vectors.T)
         rank = 1 if self._kind == "curl" else self._order
         rows = [part for part, _, _ in parts]
-        prior, posterior = (self._variances(rows, own) / rank for own in (priors, posteriors))
+        prior, posterior = (
+            self._variances(rows, own) / rank for own in (priors, posteriors)
+        )
         source = Observed(denoised, self._n_nodes, self._table)
         seen = Smoothness(source, self._kind)(self._simplices) / (rank * n_samples)
 
         def change(weight: Floats) -> Floats:
             step = weight * model.stiffness / model.signal
-            before, after = (np.maximum(1 + step * own, 1e-12) for own in (prior, posterior))
+            before, after = (
+                np.maximum(1 + step * own, 1e-12) for own in (prior, posterior)
+            )
             return np.log(before / after) - step * seen / after
 
         return rank * n_samples / 2 * (change(1 - weights) - change(-weights))
 
+    def _redraw_gaps(self, part: Ints, vectors: Floats, variances: Floats) -> None:
+        """Draw the missing values from the model, given the others of their sample."""
+        samples = np.flatnonzero(self._gaps[part].any(axis=0))
+        if len(samples):
+            precision = (vectors / variances) @ vectors.T
+            noise = self._rng.standard_normal((len(part), len(samples)))
+            pulls = (vectors / np.sqrt(variances)) @ noise
+            pulls -= precision @ self._rows[np.ix_(part, samples)]
+            for sample, pull in zip(samples, pulls.T):
+                gaps = self._gaps[part, sample]
+                step = np.linalg.solve(precision[np.ix_(gaps, gaps)], pull[gaps])
+                self._rows[part[gaps], sample] += step
+
     def _decompose(self, weights: Floats) -> list[tuple[Ints, Floats, Floats]]:
         """Return the rows, eigenvalues and eigenvectors of each part of the Laplacian."""
-        contrasts = contrast_matrix(self._faces[weights > 0], len(self._rows), self._kind)
-        each = len(contrast_weights(self._order, self._kind))
-        roots = np.sqrt(weights[weights > 0]).repeat(each)
-        laplacian = gram(contrasts @ sparse.diags_array(roots))
+        faces, weights = self._faces[weights > 0], weights[weights > 0]
+        laplacian = gram(contrast_matrix(faces, len(self._rows), self._kind, weights))
         parts = list(independent_parts(laplacian))
         if (largest := max(map(len, parts))) > LARGEST_PART:
             raise ValueError(
@@ -113,18 +135,33 @@ class Beliefs:
 
     def _variances(self, parts: list[Ints], blocks: list[Floats]) -> Floats:
         """Return the variance of each simplex's contrasts, given a block covariance."""
-        owner, place, start = (np.empty(len(self._rows), dtype=np.int64) for _ in range(3))
+        owner, place, start = (
+            np.empty(len(self._rows), dtype=np.int64) for _ in range(3)
+        )
         offset = 0
         for number, part in enumerate(parts):
             owner[part], place[part] = number, np.arange(len(part))
             start[part] = offset + len(part) * place[part]
             offset += len(part) ** 2
         entries = np.concatenate([block.ravel() for block in blocks])
-        weights = contrast_weights(self._order, self._kind)
+        signs = contrast_signs(self._order, self._kind)
         total = np.zeros(len(self._faces))
         for a, b in combinations_with_replacement(range(self._order + 1), 2):
             first, second = self._faces[:, a], self._faces[:, b]
             linked = owner[first] == owner[second]
             covariances = entries[start[first[linked]] + place[second[linked]]]
-            total[linked] += (2 - (a == b)) * (weights[:, a] @ weights[:, b]) * covariances
+            total[linked] += (2 - (a == b)) * (signs[:, a] @ signs[:, b]) * covariances
         return total
+
+
+def _shift_to(expected: float, odds: Floats, weights: Floats) -> float:
+    """Return the shift of all log-odds at which the probabilities sum as expected."""
+
+    def excess(shift: float) -> float:
+        return float(weights @ expit(odds + shift)) - expected
+
+    # Half a simplex of slack keeps a root in reach when every candidate is wanted.
+    expected = min(expected, weights.sum() - 0.5)
+    if expected <= 0:
+        return 0.0
+    return brentq(excess, -odds.max() - 50, 50 - odds.min(), xtol=1e-9, maxiter=500)

@@ -36,7 +36,9 @@ class CostSettings:
         check_option(self.edge_signals, "edge_signals", rules, or_callable=True)
         check_option(self.cost, "cost", ("raw", "normalized", "likelihood"))
         check_number(self.triangle_weight, "triangle_weight", most=1e20)
-        if self.cost == "likelihood" and (callable(self.smoothness) or self.node_smoothness):
+        if self.cost == "likelihood" and (
+            callable(self.smoothness) or self.node_smoothness
+        ):
             raise ValueError(
                 'cost="likelihood" has no model for a callable smoothness. Use "curl" or '
                 '"similarity", or cost="raw".'
@@ -81,7 +83,9 @@ def make_costs(
         source = source_of(signals, order - 1, settings.edge_signals)
         measure = Smoothness(source, kind, settings.cost != "raw")
         factor = weight / unit
-        tables.append(LazyCosts(measure, order, signals.n_nodes, h1.simplices, factor, runtime))
+        tables.append(
+            LazyCosts(measure, order, signals.n_nodes, h1.simplices, factor, runtime)
+        )
         exact.append(_weighted(measure, weight))
     if settings.cost == "likelihood":
         found = likelihood_costs(signals, kind, tables, edges.required, sizes, runtime)
@@ -111,7 +115,9 @@ def _typical(costs: Floats, signals: Signals) -> float:
     if costs.any():
         return float(np.median(np.abs(costs[costs != 0])))
     values = signals._levels[1]
-    return 1.0 if values is None else float(np.nanmax(np.abs(values), initial=0)) ** 2 or 1.0
+    return (
+        1.0 if values is None else float(np.nanmax(np.abs(values), initial=0)) ** 2 or 1.0
+    )
 
 
 def _weighted(measure: Smoothness, weight: float) -> Callable[[Ints], Floats]:

@@ -1,20 +1,13 @@
 """The Gaussian model of one level: covariance (d I + beta L)^-1 + sigma^2 I."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy import sparse
 from scipy.special import expit
 
-from .._typing import Floats, Ints
-from ..signals import Signals
-from ..signals._arrays import dense
-from ..topology._indexing import faces_of, locate, rank, shadow
-from ..topology._operators import contrast_matrix
-from ._sources import Observed, observed
-from ._spectrum import Excerpt, Spectrum
+from .._typing import Floats
+from ._spectrum import Spectrum
 
 
 @dataclass(frozen=True)
@@ -53,84 +46,15 @@ class Gaussian:
         """Return the log-density of all the samples."""
         eigenvalues, counts, energies = spectrum
         variances = self.smooth_variances(eigenvalues) + self.noise
-        return -float(counts @ np.log(2 * np.pi * variances) + energies @ (1 / variances)) / 2
+        return (
+            -float(counts @ np.log(2 * np.pi * variances) + energies @ (1 / variances))
+            / 2
+        )
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """The signals on one level, as evidence on the simplices of the next."""
-
-    source: Observed
-    kind: str
-    #: Subtracted from every value. By default their mean, which similarity ignores; a
-    #: flow has no offset, since that would have a curl.
-    offset: float | None = None
-
-    @cached_property
-    def centre(self) -> float:
-        if self.offset is not None or self.kind == "curl":
-            return self.offset or 0.0
-        return float(np.nansum(self._stored) / max(self.count, 1))
-
-    @cached_property
-    def count(self) -> int:
-        """Number of values."""
-        gaps = np.isnan(self._stored).sum() if self.source.has_gaps else 0
-        return int(np.prod(self.source.values.shape) - gaps)
-
-    @cached_property
-    def energy(self) -> float:
-        """Their sum of squares about the centre."""
-        stored, total, count = self._stored, 0.0, 0
-        for start in range(0, len(stored), 2**16):
-            part = stored[start : start + 2**16] - self.centre
-            part = part[~np.isnan(part)] if self.source.has_gaps else part
-            total, count = total + part @ part, count + len(part)
-        return float(total + (self.count - count) * self.centre**2)
-
-    def faces(self, simplices: Ints) -> tuple[Ints, Ints]:
-        """Return the table of the simplices' faces, and the positions of each one's."""
-        table = shadow(simplices)
-        return table, locate(faces_of(simplices), table)
-
-    def rows(self, faces: Ints) -> Floats:
-        """Return the centred signals on the faces."""
-        return dense(self.source.rows(faces)) - self.centre
-
-    def others(self, rows: Floats) -> Spectrum:
-        """Return the spectrum of all signals but these rows, which no simplex touches."""
-        count = self.count - np.count_nonzero(~np.isnan(rows))
-        energy = max(self.energy - np.nansum(rows**2), 0) if count else 0
-        return Spectrum(*np.array([[0.0], [count], [energy]]))
-
-    def excerpt(self, simplices: Ints) -> Excerpt:
-        """Return what the likelihood of these simplices depends on."""
-        table, positions = self.faces(simplices)
-        rows, labels = self.rows(table), rank(table, self.source.n_nodes)
-        contrasts = contrast_matrix(positions, len(table), self.kind)
-        return Excerpt(rows, labels, contrasts, self.others(rows))
-
-    def best_log_likelihood(self, simplices: Ints) -> float:
-        """Return the log-likelihood of the simplices under the parameters that suit them."""
-        spectrum = self.excerpt(simplices).spectrum()
-        return Gaussian.fit(spectrum).log_likelihood(spectrum)
-
-    @property
-    def _stored(self) -> Floats:
-        values = self.source.values
-        return values.data if sparse.issparse(values) else values.ravel()
-
-
-def evidence_for(signals: Signals, order: int, kind: Any) -> list[Evidence]:
-    """Return the models that observed signals allow for the simplices of an order.
-
-    Built signals repeat what the nodes say, so they allow none. A callable smoothness
-    may be like either of the built-in ones.
-    """
-    if (source := observed(signals, order - 1)) is None:
-        return []
-    kinds = ["curl", "similarity"] if callable(kind) else [kind]
-    return [Evidence(source, own) for own in (kinds if order > 1 else ["similarity"])]
+def best_log_likelihood(spectrum: Spectrum) -> float:
+    """Return the log-likelihood under the parameters that suit the signals best."""
+    return Gaussian.fit(spectrum).log_likelihood(spectrum)
 
 
 def _binned(spectrum: Spectrum) -> Spectrum:

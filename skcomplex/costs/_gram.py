@@ -74,7 +74,9 @@ class TripleBlocks:
         n_samples = self._smoothness.source.n_samples
         return min(n_samples, SLAB) + n_samples // SLAB
 
-    def _products(self, centres: Ints, first: Ints, second: Ints) -> tuple[Floats, Floats]:
+    def _products(
+        self, centres: Ints, first: Ints, second: Ints
+    ) -> tuple[Floats, Floats]:
         """Return <x_ca, x_cb> as (c, a, b), and <x_ca, x_ca> as (c, a)."""
         slabs = (
             (a @ b.swapaxes(1, 2), np.einsum("cas,cas->ca", a, a))

@@ -12,8 +12,8 @@ from ..signals import Signals
 from ..solver._listing import CostTable, Shortlist
 from ..topology._indexing import faces_of, locate, no_simplices, shadow, unique
 from ._beliefs import Beliefs
-from ._gaussian import evidence_for
-import os
+from ._evidence import evidence_for
+
 #: Above the edges, only this many of the smoothest simplices are candidates.
 SCREENED = 20_000
 
@@ -48,8 +48,12 @@ def likelihood_costs(
             certain[locate(required_edges, simplices)] = 1
         odds = np.zeros(0)
         if len(simplices):
-            first = Shortlist(simplices, roughness).cheapest(size or 2 * n_nodes).simplices
-            n_candidates = len(simplices) if screened.floor == inf else comb(n_nodes, k + 2)
+            first = (
+                Shortlist(simplices, roughness).cheapest(size or 2 * n_nodes).simplices
+            )
+            n_candidates = (
+                len(simplices) if screened.floor == inf else comb(n_nodes, k + 2)
+            )
             odds = Beliefs(evidence[0], simplices, runtime).log_odds(
                 locate(simplices, first) >= 0, certain, n_candidates, size
             )

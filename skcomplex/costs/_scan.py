@@ -35,8 +35,12 @@ def scan(
     kept = [Shortlist(no_simplices(order), np.empty(0))]
     count, ceiling, complete = 0, math.inf, True
     total = len(pieces) if isinstance(pieces, Sized) else None
+
+    def look(piece: Piece) -> tuple[Ints, Floats]:
+        return below(piece, ceiling)  # the ceiling falls as the scan goes on
+
     with runtime.progress(total, f"scan of {level_name(order)}") as bar:
-        for wave in runtime.map(lambda piece: below(piece, ceiling), pieces):
+        for wave in runtime.map(look, pieces):
             bar.update(len(wave))
             for simplices, costs in wave:
                 kept.append(Shortlist(simplices[costs < ceiling], costs[costs < ceiling]))

@@ -11,7 +11,7 @@ from .._checks import real_array
 from .._typing import Floats, Ints, Mask
 from ..signals._arrays import dense
 from ..topology._indexing import faces_of
-from ..topology._operators import contrast_weights
+from ..topology._operators import contrast_signs
 from ._sources import CHUNK, Source
 
 #: Below this share of the energy, a cost is only the rounding of the signals.
@@ -83,7 +83,7 @@ class Smoothness:
 
 def _contrasts(faces: Sequence[Any], kind: str) -> Iterator[Any]:
     """Yield the signed sums of the faces' signals whose squares make the cost."""
-    for signs in contrast_weights(len(faces) - 1, kind):
+    for signs in contrast_signs(len(faces) - 1, kind):
         *others, positive = np.flatnonzero(signs)
         total = faces[positive]
         for face in others:

@@ -10,6 +10,7 @@ from scipy.linalg import eigh, eigh_tridiagonal
 from scipy.sparse.csgraph import connected_components
 
 from .._typing import Floats, Ints
+from ..signals._arrays import Matrix, dense
 from ..topology._operators import gram
 
 #: A larger connected part gets a quadrature in the place of its eigenvectors.
@@ -25,6 +26,10 @@ class Spectrum(NamedTuple):
     energies: Floats
 
     @classmethod
+    def at_zero(cls, count: float, energy: float) -> "Spectrum":
+        return cls(np.zeros(1), np.array([count]), np.array([energy]))
+
+    @classmethod
     def join(cls, parts: "list[Spectrum]") -> "Spectrum":
         return cls(*map(np.concatenate, zip(*parts)))
 
@@ -34,7 +39,8 @@ class Excerpt:
     """The signals on the faces of some simplices, and totals over all other faces."""
 
     #: Values (n_touched, n_samples), with NaN for gaps.
-    rows: Floats
+    rows: Matrix
+    centre: Floats | float
     #: A number for each row that does not depend on the simplices.
     labels: Ints
     #: D, of shape (n_touched, n_contrasts), such that D D' is the Laplacian.
@@ -43,12 +49,13 @@ class Excerpt:
 
     def spectrum(self) -> Spectrum:
         """Return the spectrum; estimated, for large parts and with gaps."""
-        if np.isnan(self.rows).any():
-            return Spectrum.join([self.others, *self._with_gaps()])
+        signals = dense(self.rows) - self.centre
+        if np.isnan(signals).any():
+            return Spectrum.join([self.others, *self._with_gaps(signals)])
         parts, laplacian = [self.others], gram(self.contrasts)
         n_samples = self.rows.shape[1]
         for part in independent_parts(laplacian):
-            block, rows = laplacian[part][:, part], self.rows[part]
+            block, rows = laplacian[part][:, part], signals[part]
             if len(part) <= LARGEST_EXACT:
                 values, vectors = eigh(block.toarray(), driver="evd")
                 energies = np.square(vectors.T @ rows).sum(axis=1)
@@ -58,19 +65,21 @@ class Excerpt:
                 parts += _estimate(block.dot, rows, probes)
         return Spectrum.join(parts)
 
-    def _with_gaps(self) -> list[Spectrum]:
+    def _with_gaps(self, signals: Floats) -> list[Spectrum]:
         """Give each sample the Laplacian of the contrasts that it has values for."""
-        present = ~np.isnan(self.rows)
-        transposed = self.contrasts.T.tocsr()
+        present = ~np.isnan(signals)
+        n_samples, transposed = present.shape[1], self.contrasts.T.tocsr()
         whole = (abs(transposed) @ ~present == 0)[:, None, :]
 
         def laplacian(x: Floats) -> Floats:
-            contrasts = (transposed @ x).reshape(len(whole), -1, present.shape[1])
+            contrasts = (transposed @ x).reshape(
+                len(whole), x.shape[1] // n_samples, n_samples
+            )
             return self.contrasts @ (contrasts * whole).reshape(len(whole), -1)
 
-        repeats = -(-16 * PROBES // present.shape[1]) if len(present) < 5000 else 1
-        probes = _signs(self.labels, repeats * present.shape[1]) * np.tile(present, repeats)
-        return _estimate(laplacian, np.nan_to_num(self.rows), probes / np.sqrt(repeats))
+        repeats = -(-16 * PROBES // n_samples) if len(present) < 5000 else 1
+        probes = _signs(self.labels, repeats * n_samples) * np.tile(present, repeats)
+        return _estimate(laplacian, np.nan_to_num(signals), probes / np.sqrt(repeats))
 
 
 def independent_parts(laplacian: sparse.csr_array) -> Iterator[Ints]:
@@ -93,7 +102,9 @@ def _estimate(
     return [Spectrum(seen, 0 * seen, energies), Spectrum(probed, counts, 0 * probed)]
 
 
-def _quadrature(laplacian: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Floats]:
+def _quadrature(
+    laplacian: Callable[[Floats], Floats], start: Floats
+) -> tuple[Floats, Floats]:
     """Return nodes and weights such that trace(x' f(L) x) is about weights @ f(nodes)."""
     energy = np.vdot(start, start)
     if not energy:
@@ -116,7 +127,9 @@ def _quadrature(laplacian: Callable[[Floats], Floats], start: Floats) -> tuple[F
 
 def _signs(labels: Ints, count: int) -> Floats:
     """Return random signs that a face keeps, so that errors cancel between complexes."""
-    bits = labels.astype(np.uint64)[:, None] * np.uint64(count) + np.arange(count, dtype="u8")
+    bits = labels.astype(np.uint64)[:, None] * np.uint64(count) + np.arange(
+        count, dtype="u8"
+    )
     for _ in range(3):
         bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
     return np.where(bits >> np.uint64(63), 1.0, -1.0)

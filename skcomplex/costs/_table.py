@@ -109,7 +109,13 @@ class LazyCosts:
         # More than needed, since those at the very end may prove dearer.
         length = max(needed + needed // 8, wanted)
         triples, _, floor = scan(
-            list(blocks), below, self.runtime, order=2, length=length, needed=needed, least=0
+            list(blocks),
+            below,
+            self.runtime,
+            order=2,
+            length=length,
+            needed=needed,
+            least=0,
         )
         costs = self._costs(triples)
         sure = (costs <= floor) | self.runtime.timed_out

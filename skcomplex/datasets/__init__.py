@@ -1,0 +1,13 @@
+"""Synthetic and real data with a known complex."""
+
+from ._acm import fetch_acm_coauthorship
+from ._bundled import load_coauthorship
+from ._groups import complex_from_groups
+from ._synthetic import make_simplicial_signals
+
+__all__ = [
+    "complex_from_groups",
+    "fetch_acm_coauthorship",
+    "load_coauthorship",
+    "make_simplicial_signals",
+]

@@ -106,7 +106,9 @@ def _connected_graph(n_nodes: int, probability: float, rng: np.random.Generator)
     pairs = all_simplices(n_nodes, 1)
     for _ in range(200):
         edges = pairs[rng.random(len(pairs)) < probability]
-        graph = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), (n_nodes, n_nodes))
+        graph = sparse.coo_array(
+            (np.ones(len(edges)), tuple(edges.T)), (n_nodes, n_nodes)
+        )
         if connected_components(graph, directed=False)[0] == 1:
             return edges
     raise ValueError(

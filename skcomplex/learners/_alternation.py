@@ -45,7 +45,9 @@ class Alternation:
     def _step(self, order: int, below: Ints, above: Ints) -> Ints:
         table, size = self.problem.tables[order - 1], self.sizes[order - 1]
         fixed = self.problem.required_edges if order == 1 else no_simplices(order)
-        rivals = table.cheapest(size).simplices if order == 1 else self._rivals(order, below)
+        rivals = (
+            table.cheapest(size).simplices if order == 1 else self._rivals(order, below)
+        )
         simplices = unique(rivals, shadow(above), fixed)
         costs = table.of(simplices)
         simplices, costs = simplices[costs < inf], costs[costs < inf]

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from math import comb
 from typing import Any, ClassVar, Self
 
@@ -15,16 +16,17 @@ from .._runtime import Runtime
 from .._typing import Floats, Ints
 from ..costs._candidates import find_edges
 from ..costs._costs import Costs, CostSettings, make_costs
-from ..costs._limits import check_whole_program
+from ..costs._limits import check_all_simplices, check_whole_program
+from ..costs._sources import observed
+from ..model_selection._auto import choose_sizes
 from ..signals import Signals
 from ..signals._arrays import dense, has_gaps
+from ..signals._input import read_signals, record_input, same_nodes
 from ..solver._counts import too_large
 from ..solver._listing import Problem
 from ..topology import SimplicialComplex
 from ..topology._indexing import faces_of, locate
-from ._input import read_signals, record_input, same_nodes
 from ._model import level_models
-from ._task import choose_sizes
 
 
 class BaseLearner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
@@ -33,7 +35,11 @@ class BaseLearner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     # X0 and X1 are the data, not metadata. A pipeline always offers sample_weight.
     __metadata_request__fit: ClassVar = {"X0": UNUSED, "X1": UNUSED}
     __metadata_request__transform: ClassVar = {"X0": UNUSED}
-    __metadata_request__score: ClassVar = {"X0": UNUSED, "X1": UNUSED, "sample_weight": None}
+    __metadata_request__score: ClassVar = {
+        "X0": UNUSED,
+        "X1": UNUSED,
+        "sample_weight": None,
+    }
     #: Whether the triangles have a say in the edges.
     _joint: ClassVar[bool] = False
 
@@ -104,21 +110,38 @@ class BaseLearner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         runtime = Runtime.start(
             self.presolve, self.time_limit, self.n_jobs, self.random_state, self.verbose
         )
-        given = [_size(self.C1, "C1"), _size(self.C2, "C2"), *check_sizes(self.higher_sizes)]
+        given = [
+            _size(self.C1, "C1"),
+            _size(self.C2, "C2"),
+            *check_sizes(self.higher_sizes),
+        ]
         settings = CostSettings(
-            self.smoothness, self.node_smoothness, self.cost, self.triangle_weight, self.edge_signals
+            self.smoothness,
+            self.node_smoothness,
+            self.cost,
+            self.triangle_weight,
+            self.edge_signals,
         )
-        unlimited = self.candidates is None
-        signals = read_signals(X0, X1, self.node_axis, len(given) if unlimited else 0)
-        cap, kind = self._check_own_parameters(signals.n_nodes), settings.kind_for(signals)
+        limit = partial(
+            check_all_simplices, order=len(given) if self.candidates is None else 0
+        )
+        signals = read_signals(X0, X1, self.node_axis, limit)
+        cap, kind = (
+            self._check_own_parameters(signals.n_nodes),
+            settings.kind_for(signals),
+        )
         edges = find_edges(
-            signals, self.candidates, self.required_edges, self.forbidden_edges, runtime.n_threads
+            signals,
+            self.candidates,
+            self.required_edges,
+            self.forbidden_edges,
+            runtime.n_threads,
         )
         self._check_sizes(given, signals, len(edges.allowed))
 
         costs = make_costs(signals, settings, edges, given, runtime)
         problem = Problem(signals.n_nodes, costs.tables, edges.required, cap)
-        path = choose_sizes(problem, given, signals, kind, self.edge_signals, self._joint, runtime)
+        path = choose_sizes(problem, given, signals, settings, self._joint, runtime)
         sizes = [*path.sizes, *check_sizes(self.higher_sizes)]
         tables = self._select(problem, sizes, costs, runtime)
 
@@ -163,16 +186,18 @@ class BaseLearner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         >>> JointSimplicialLearner().fit(*train).score(*test) > empty.score(*test)
         True
         """
-        signals = self._read_new(X0, X1)
+        signals, total = self._read_new(X0, X1), 0.0
         for order in range(1, len(self.higher_sizes) + 3):
-            present = order <= len(signals._levels) and signals._levels[order - 1] is not None
-            if present != (order in self._models):
+            source, model = observed(signals, order - 1), self._models.get(order)
+            if source and model:
+                total += model.score(source)
+            elif source or model:
                 raise ValueError(
-                    f"The learner was fitted {'without' if present else 'with'} "
+                    f"The learner was fitted {'with' if model else 'without'} "
                     f"X{order - 1}, so score must be called likewise. In a search, pass "
                     "the data by position, as fit(X0, X1), or as fit(Signals(X0, X1))."
                 )
-        return sum(model.score(signals) for model in self._models.values())
+        return total
 
     def transform(self, X0: Any) -> Floats:
         """Smooth node signals over the learned graph.
@@ -221,8 +246,13 @@ class BaseLearner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         """Check what a subclass adds; return the cap on the triangles of an edge."""
         return None
 
-    def _check_sizes(self, sizes: Sequence[int | None], signals: Signals, n_pairs: int) -> None:
-        counts = [n_pairs, *(comb(signals.n_nodes, k + 1) for k in range(2, len(sizes) + 1))]
+    def _check_sizes(
+        self, sizes: Sequence[int | None], signals: Signals, n_pairs: int
+    ) -> None:
+        counts = [
+            n_pairs,
+            *(comb(signals.n_nodes, k + 1) for k in range(2, len(sizes) + 1)),
+        ]
         for order, (size, count) in enumerate(zip(sizes, counts), start=1):
             if (size or 0) > count:
                 raise too_large(order, size, count)
@@ -231,9 +261,8 @@ class BaseLearner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
     def _read_new(self, X0: Any, X1: Any) -> Signals:
         check_is_fitted(self)
-        axis = "auto" if isinstance(X0, Signals) else self._node_axis
         same_nodes(self, X0, self._node_axis)
-        return read_signals(X0, X1, axis, 0)
+        return read_signals(X0, X1, self._node_axis)
 
 
 def without_violations(tables: Sequence[Ints]) -> list[Ints]:

@@ -44,7 +44,9 @@ class HierarchicalLearner(BaseLearner):
     ) -> list[Ints]:
         edges = problem.tables[0].cheapest(float("inf"))
         tables = [solve_level(edges, sizes[0], problem.required_edges, runtime)]
-        for order, (table, size) in enumerate(zip(problem.tables[1:], sizes[1:]), start=2):
+        for order, (table, size) in enumerate(
+            zip(problem.tables[1:], sizes[1:]), start=2
+        ):
             feasible = cheapest_of(cofaces(tables[-1]), table.of, order, size, runtime)
             if (count := len(feasible.costs)) < size:
                 warnings.warn(
@@ -53,7 +55,9 @@ class HierarchicalLearner(BaseLearner):
                     "use JointSimplicialLearner.",
                     stacklevel=3,
                 )
-            tables.append(solve_level(feasible, min(size, count), no_simplices(order), runtime))
+            tables.append(
+                solve_level(feasible, min(size, count), no_simplices(order), runtime)
+            )
         if runtime.timed_out:
             message = "The time ran out before every simplex was seen. Raise time_limit."
             warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -25,7 +25,9 @@ def labelled_pairs(
         return None
     for label, found in zip(labels, readings):
         if len(found) != 1:
-            problem = f"could be any of {sorted(found)}" if found else "names no two nodes"
+            problem = (
+                f"could be any of {sorted(found)}" if found else "names no two nodes"
+            )
             raise ValueError(
                 f"The label {label!r} of X1 {problem}. Mend it, or name the nodes with "
                 "Signals(..., pairs=...)."

@@ -1,6 +1,6 @@
 """Checked signals in one layout."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from math import comb
 from typing import Any, Self
@@ -93,7 +93,9 @@ class Signals:
         if pairs is not None:
             pairs = as_rows(pairs, 2, "pairs")
             if X1 is None or len(shape_of(X1, "X1")) == 3:
-                raise ValueError("pairs names the signals of X1, which must be 1-D or 2-D.")
+                raise ValueError(
+                    "pairs names the signals of X1, which must be 1-D or 2-D."
+                )
         axis = find_node_axis(X0, X1, node_axis, None if pairs is None else len(pairs))
         names = given_names(node_names, X0, axis)
         if pairs is None and (labelled := labelled_pairs(labels_of(X1, axis), names)):
@@ -212,12 +214,12 @@ class Signals:
         blocks = np.atleast_1d(np.arange(len(self))[key])
         if not len(blocks):
             raise ValueError("The selection holds 0 samples; at least 1 is required.")
-        part = copy(self)
-        part._levels = [
-            None if values is None else _take_blocks(values, blocks, len(self))
-            for values in self._levels
-        ]
-        return part
+
+        def in_blocks(n_samples: int) -> Ints:
+            starts = np.arange(len(self) + 1) * n_samples // len(self)
+            return np.concatenate([np.arange(starts[i], starts[i + 1]) for i in blocks])
+
+        return self._with_samples(in_blocks)
 
     def __repr__(self) -> str:
         counts = [
@@ -227,8 +229,23 @@ class Signals:
         ]
         return f"Signals({self.n_nodes} nodes, {', '.join(counts)})"
 
+    def _with_samples(self, pick: Callable[[int], Ints]) -> Self:
+        """Return a copy with the samples that `pick` takes, given each array's count."""
+        part = copy(self)
+        part._levels = [None] * len(self._levels)
+        for order, values in enumerate(self._levels):
+            if sparse.issparse(values):
+                part._levels[order] = values[:, pick(values.shape[1])]
+            elif values is not None:
+                part._levels[order] = values.take(pick(values.shape[1]), axis=1)
+        return part
+
     def _read_edges(
-        self, X1: Any, pairs: np.ndarray | None, oriented: bool | None, combine: str | None
+        self,
+        X1: Any,
+        pairs: np.ndarray | None,
+        oriented: bool | None,
+        combine: str | None,
     ) -> Floats:
         names: Names | None = self.node_names
         if len(shape_of(X1, "X1")) == 3:
@@ -251,7 +268,10 @@ class Signals:
             raise TypeError("higher must be a list of arrays: [X2, X3, ...].")
         for order, given in enumerate(higher, start=2):
             shape, count = shape_of(given, f"X{order}"), comb(self.n_nodes, order + 1)
-            if len(shape) not in (1, 2) or shape[min(self._axis, len(shape) - 1)] != count:
+            if (
+                len(shape) not in (1, 2)
+                or shape[min(self._axis, len(shape) - 1)] != count
+            ):
                 raise ValueError(
                     f"X{order} has shape {shape}, but {self.n_nodes} nodes make {count} "
                     f"{level_name(order)}, which must lie along node_axis={self._axis}."
@@ -270,9 +290,3 @@ def _samples_first(values: Any) -> Any:
     view = values.T
     view.flags.writeable = False
     return view
-
-
-def _take_blocks(values: Any, blocks: Ints, n_blocks: int) -> Matrix:
-    starts = np.arange(n_blocks + 1) * values.shape[1] // n_blocks
-    columns = np.concatenate([np.arange(starts[i], starts[i + 1]) for i in blocks])
-    return values[:, columns] if sparse.issparse(values) else values.take(columns, axis=1)

@@ -1,8 +1,8 @@
 """An integer program handed to CP-SAT."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor, wait
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -41,8 +41,6 @@ def branch_and_bound(
         settings.max_deterministic_time = effort
         settings.cp_model_probing_level = settings.symmetry_level = settings.cut_level = 0
         settings.max_presolve_iterations = 1
-    import os
-    if effort is None: settings.merge_text_format(os.environ.get("SAT", ""))
     if runtime.verbose and on_bound:
         solver.best_bound_callback = on_bound
 

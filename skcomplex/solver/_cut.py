@@ -53,7 +53,12 @@ def _flow(
     starts = np.cumsum([0, *(on.sum() for on in contested)])
     vertex = [start + np.cumsum(on) - 1 for start, on in zip(starts, contested)]
     costs = np.concatenate([values[on] for values, on in zip(net, contested)])
-    own, source, sink, gains = np.arange(starts[-1]), starts[-1], starts[-1] + 1, costs < 0
+    own, source, sink, gains = (
+        np.arange(starts[-1]),
+        starts[-1],
+        starts[-1] + 1,
+        costs < 0,
+    )
     tails, heads = [np.where(gains, source, own)], [np.where(gains, own, sink)]
     for k in range(1, len(contested)):
         faces = program.levels[k].faces[contested[k]]

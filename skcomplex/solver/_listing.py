@@ -83,7 +83,9 @@ class Problem:
         lengths = [math.inf if whole else max(2 * size, SHORTEST_LIST) for size in sizes]
         return self._listed(sizes, lengths, seeded=False)
 
-    def _listed(self, sizes: Sequence[int], lengths: list[float], seeded: bool) -> Program:
+    def _listed(
+        self, sizes: Sequence[int], lengths: list[float], seeded: bool
+    ) -> Program:
         lists = [table.cheapest(n) for table, n in zip(self.tables, lengths)]
         seeds = self._seeds(sizes, lists, seeded)
         above = no_simplices(len(lists) + 1)

@@ -89,10 +89,14 @@ class Model:
 
     def _at_most(self, left: Ints, ratio: Fraction, right: Ints) -> None:
         """Add sum(left) <= ratio * sum(right)."""
-        weights = np.repeat([-ratio.denominator, ratio.numerator], [len(left), len(right)])
+        weights = np.repeat(
+            [-ratio.denominator, ratio.numerator], [len(left), len(right)]
+        )
         self._add_row(np.concatenate([left, right]), weights, 0)
 
-    def _add_row(self, variables: Ints, weights: Ints, low: int, high: int = INT_MAX) -> None:
+    def _add_row(
+        self, variables: Ints, weights: Ints, low: int, high: int = INT_MAX
+    ) -> None:
         row = self.cp.proto.constraints.add().linear
         row.vars.extend(variables.tolist())
         row.coeffs.extend(weights.tolist())

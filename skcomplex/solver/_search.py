@@ -65,10 +65,10 @@ class Search:
                 return Search(self.program, self.best, self._runtime)
             # Local search needs room above the prices; a proof needs the whole gap.
             room = 1 if step == self._cut_and_repair and self.best else self._gap
-            if self._runtime.presolve and self._headroom < room:
-                if wider := self.program.widen():
-                    best = self.best and wider.choose(self.program.simplices(self.best))
-                    return Search(wider, best, self._runtime)
+            cramped = step != self._branch_on_whole and self._headroom < room
+            if cramped and (wider := self.program.widen()):
+                best = self.best and wider.choose(self.program.simplices(self.best))
+                return Search(wider, best, self._runtime)
         return None
 
     @property
@@ -81,7 +81,10 @@ class Search:
 
     @property
     def _coarse(self) -> bool:
-        return self.best is not None and 0 < self.grid.excess(self.best) < self.grid.span / 256
+        return (
+            self.best is not None
+            and 0 < self.grid.excess(self.best) < self.grid.span / 256
+        )
 
     @property
     def _headroom(self) -> float:

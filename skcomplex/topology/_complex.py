@@ -12,7 +12,7 @@ from . import _export
 from ._closure import read_simplices
 from ._homology import boundary_ranks
 from ._indexing import faces_of, level_name, locate, no_simplices
-from ._names import Names, check_names
+from ._names import Names, check_names, find_name
 from ._operators import contrast_matrix, gram
 
 
@@ -192,7 +192,9 @@ class SimplicialComplex:
         """
         boundaries = [self.incidence(k) for k in range(1, self.order + 1)]
         ranks = [0, *boundary_ranks(boundaries), 0]
-        return tuple(len(own) - ranks[k] - ranks[k + 1] for k, own in enumerate(self._tables))
+        return tuple(
+            len(own) - ranks[k] - ranks[k + 1] for k, own in enumerate(self._tables)
+        )
 
     def to_frame(self, k: int) -> Any:
         """Return the simplices of an order as a table of names (extra ``pandas``).
@@ -279,7 +281,9 @@ class SimplicialComplex:
 
     def _contrasts(self, k: int, kind: str) -> sparse.csr_array:
         faces = self.simplices(k - 1)
-        return contrast_matrix(locate(faces_of(self.simplices(k)), faces), len(faces), kind)
+        return contrast_matrix(
+            locate(faces_of(self.simplices(k)), faces), len(faces), kind
+        )
 
     def _identity(self) -> tuple[Any, ...]:
         return self._names, *(table.tobytes() for table in self._tables)
@@ -299,3 +303,17 @@ class SimplicialComplex:
     def __repr__(self) -> str:
         counts = (f"{len(own)} {level_name(k)}" for k, own in enumerate(self._tables))
         return f"SimplicialComplex({', '.join(counts)})"
+
+
+def aligned(truth: SimplicialComplex, found: SimplicialComplex) -> SimplicialComplex:
+    """Return `truth` with its nodes where `found` has them: by name, if both have names."""
+    if truth.n_nodes != found.n_nodes:
+        raise ValueError(f"The truth has {truth.n_nodes} nodes, not {found.n_nodes}.")
+    if not truth.node_names or not found.node_names:
+        return truth
+    position = {name: index for index, name in enumerate(found.node_names)}
+    moved = np.array(
+        [find_name(name, position, "The truth") for name in truth.node_names]
+    )
+    tables = [moved[table] for table in truth._tables[1:]]
+    return SimplicialComplex(truth.n_nodes, tables, found.node_names)

@@ -8,7 +8,7 @@ from .._typing import Floats, Ints
 from ._indexing import all_simplices, face_signs
 
 
-def contrast_weights(order: int, kind: str) -> Floats:
+def contrast_signs(order: int, kind: str) -> Floats:
     """Return the combinations (n_contrasts, order + 1) of faces whose squares are summed.
 
     Curl has one, the boundary. Similarity has the difference of each two faces.
@@ -19,17 +19,20 @@ def contrast_weights(order: int, kind: str) -> Floats:
     return second - first
 
 
-def contrast_matrix(faces: Ints, n_faces: int, kind: str) -> sparse.csr_array:
-    """Return D such that D D' is the Laplacian of simplices with these faces.
+def contrast_matrix(
+    faces: Ints, n_faces: int, kind: str, weights: Floats | None = None
+) -> sparse.csr_array:
+    """Return D such that D D' is the Laplacian of weighted simplices with these faces.
 
     `faces` holds positions, of shape (n_simplices, order + 1). For curl, D is the
     incidence matrix.
     """
-    weights = contrast_weights(faces.shape[1] - 1, kind)
-    contrast, face = np.nonzero(weights)
-    columns = len(weights) * np.arange(len(faces))[:, None] + contrast
-    values = np.tile(weights[contrast, face], len(faces))
-    shape = n_faces, len(weights) * len(faces)
+    signs = contrast_signs(faces.shape[1] - 1, kind)
+    contrast, face = np.nonzero(signs)
+    columns = len(signs) * np.arange(len(faces))[:, None] + contrast
+    roots = np.ones(len(faces)) if weights is None else np.sqrt(weights)
+    values = np.outer(roots, signs[contrast, face]).ravel()
+    shape = n_faces, len(signs) * len(faces)
     return sparse.csr_array((values, (faces[:, face].ravel(), columns.ravel())), shape)
 
 

@@ -1,29 +1,35 @@
 """The arguments of fit, score and transform, as signals on the right nodes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..costs._limits import check_all_simplices
-from ..signals import Signals
-from ..signals._arrays import labels_of, shape_of
-from ..signals._layout import find_node_axis, without_labels
+from .._checks import check_option
 from ..topology._names import check_names
+from ._arrays import labels_of, shape_of
+from ._layout import find_node_axis, without_labels
+from ._signals import Signals
 
 
-def read_signals(X0: Any, X1: Any, node_axis: Any, order: int) -> Signals:
-    """Return the signals, unless all simplices up to `order` would be too many."""
+def read_signals(
+    X0: Any, X1: Any, node_axis: Any, check_nodes: Callable[[int], None] | None = None
+) -> Signals:
+    """Return the signals. `check_nodes` sees the number of nodes before any copy is made."""
     if isinstance(X0, Signals):
         if X1 is not None and shape_of(X1, "X1") != (len(X0),):
-            raise ValueError("X0 is a Signals object, so X1 belongs in it: Signals(X0, X1).")
-        if X0._levels[0] is not None:
-            # Triangles need edge signals, so a few observed pairs limit them already.
-            check_all_simplices(X0.n_nodes, order if X0.pairs is None else min(order, 1))
+            raise ValueError(
+                "X0 is a Signals object, so X1 belongs in it: Signals(X0, X1)."
+            )
+        check_option(node_axis, "node_axis", ("auto", 0, 1))
+        # Where only some pairs have signals, they limit the triangles already.
+        if check_nodes and X0.pairs is None:
+            check_nodes(X0.n_nodes)
         return X0
     X1 = without_labels(X0, X1, node_axis)
     axis = find_node_axis(X0, X1, node_axis)
-    if X0 is not None:
-        check_all_simplices(shape_of(X0, "X0")[axis], order)
+    if check_nodes and X0 is not None:
+        check_nodes(shape_of(X0, "X0")[axis])
     return Signals(X0, X1, node_axis=axis)
 
 

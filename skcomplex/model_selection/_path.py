@@ -1,4 +1,4 @@
-"""Sizes from the data: the complex with the best penalised likelihood along a path."""
+"""The search for the size with the best penalised likelihood."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,8 +8,6 @@ import numpy as np
 
 from .._runtime import Runtime
 from .._typing import Ints
-from ..costs._gaussian import Evidence
-import os
 
 #: The search steps up by this factor, then narrows down to this share of the size.
 STRIDE, PRECISION = 3, 0.03
@@ -29,28 +27,29 @@ class SizePath:
         self,
         order: int,
         select: Callable[[Sequence[int]], Ints | None],
-        evidence: Sequence[Evidence],
+        likelihood: Callable[[Ints], float],
         n_candidates: int,
         least: int = 0,
     ) -> None:
         """Set the size of an order to the best one found.
 
         `select` returns the simplices of that order for given sizes, or None if they
-        cannot be met. Of several models in `evidence`, the likeliest counts.
+        cannot be met.
         """
         criteria: dict[int, float] = {}
         known: dict[bytes, float] = {}
-        self._trials = [trial for trial in self._trials if trial[0] != order]
 
         def criterion(size: int) -> float:
             if size not in criteria:
-                sizes = [size if k == order else own for k, own in enumerate(self.sizes, 1)]
+                sizes = [
+                    size if k == order else own for k, own in enumerate(self.sizes, 1)
+                ]
                 if (simplices := select(sizes)) is None:
                     criteria[size] = -math.inf
                     return -math.inf
                 if (key := simplices.tobytes()) not in known:
-                    fit = max(model.best_log_likelihood(simplices) for model in evidence)
-                    known[key] = fit - _penalty(len(simplices), n_candidates, order)
+                    penalty = _penalty(len(simplices), n_candidates)
+                    known[key] = likelihood(simplices) - penalty
                 criteria[size] = known[key]
                 self._trials.append((order, sizes[0], sizes[1], known[key]))
                 self.runtime.report(f"C{order}={size}: criterion {known[key]:.9g}")
@@ -68,15 +67,15 @@ class SizePath:
         self.sizes[order - 1] = _best(criteria)
 
     def as_dict(self) -> dict[str, np.ndarray]:
-        """Return the trials of the last search for each order, as columns."""
+        """Return the trials as columns."""
         columns = zip(*sorted(self._trials)) if self._trials else [()] * 4
         types = {"order": int, "C1": int, "C2": int, "criterion": float}
         return {name: np.array(own, types[name]) for name, own in zip(types, columns)}
 
 
-def _penalty(count: int, n_candidates: int, order) -> float:
+def _penalty(count: int, n_candidates: int) -> float:
     """Return about the nats that it takes to say which candidates were chosen."""
-    return eval(os.environ.get("PEN","1,1"))[order-1] * count * (1 + math.log(max(n_candidates, count) / count)) if count else 0.0
+    return count * (1 + math.log(max(n_candidates, count) / count)) if count else 0.0
 
 
 def _best(criteria: dict[int, float]) -> int:

@@ -1,0 +1,197 @@
+"""How close a learned complex is to a known one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from ._checks import check_count, check_option
+from ._typing import Ints
+from .topology import SimplicialComplex
+from .topology._closure import by_width
+from .topology._complex import aligned
+from .topology._indexing import level_name
+from .topology._names import as_name, as_rows, simplex_rows
+
+__all__ = ["make_f1_scorer", "simplex_f1"]
+
+
+def simplex_f1(true: Any, found: Any, *, order: int | None = None) -> float:
+    """Return the F1 score of found simplices against the true ones.
+
+    Parameters
+    ----------
+    true, found : array-like of shape (m, k + 1), or SimplicialComplex
+        Both by position or both by name; the order of rows, and within them, does not
+        matter. Two complexes with names are compared by name.
+    order : int, optional
+        The order at which to compare complexes. By default the mean over the orders
+        from 1 to the highest in either.
+
+    Returns
+    -------
+    float
+        From 0 to 1; 1 if both are empty.
+
+    Examples
+    --------
+    >>> from skcomplex.metrics import simplex_f1
+    >>> simplex_f1([(0, 1), (1, 2)], [(1, 0), (0, 2)])
+    0.5
+    """
+    complexes = [own for own in (true, found) if isinstance(own, SimplicialComplex)]
+    if not complexes:
+        return _f1(*_as_sets(true, found))
+    if len(complexes) == 1:
+        raise TypeError(
+            "Give two complexes or two lists of simplices; complex.simplices(k) is a list."
+        )
+    true = aligned(true, found)
+    orders = range(1, max(true.order, found.order, 1) + 1)
+    scores = [
+        simplex_f1(true.simplices(k), found.simplices(k))
+        for k in (orders if order is None else [check_count(order, "order")])
+    ]
+    return float(np.mean(scores))
+
+
+def make_f1_scorer(
+    true_edges: Any,
+    true_triangles: Any = None,
+    level: str | int = "mean",
+    *,
+    higher: Sequence[Any] = (),
+) -> "_F1Scorer":
+    """Return a scorer that compares a fitted learner with the truth.
+
+    The scorer ignores the data that it is called with, and finds the learner inside a
+    `Pipeline`.
+
+    Parameters
+    ----------
+    true_edges : array-like of shape (m, 2), or SimplicialComplex
+        By position or by name. A complex gives all levels, and lets the scorer check
+        that the learner saw the same nodes.
+    true_triangles : array-like of shape (t, 3)
+        Likewise; left out with a complex.
+    level : {"mean", "edges", "triangles"} or int, default="mean"
+        The order to score, or the mean over all.
+    higher : sequence of array-like, default=()
+        The true tetrahedra and above.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y=None)``, for the ``scoring`` of a search.
+
+    Examples
+    --------
+    >>> from skcomplex import JointSimplicialLearner
+    >>> from skcomplex.datasets import make_simplicial_signals
+    >>> from skcomplex.metrics import make_f1_scorer
+    >>> data = make_simplicial_signals(random_state=0)
+    >>> learner = JointSimplicialLearner().fit(data.X0, data.X1)
+    >>> make_f1_scorer(data.edges, data.triangles)(learner, data.X0) > 0.8
+    True
+    """
+    if isinstance(level, str):
+        check_option(level, "level", ("mean", "edges", "triangles"))
+        order = {"edges": 1, "triangles": 2}.get(level)
+    else:
+        order = check_count(level, "level", least=1)
+    if isinstance(true_edges, SimplicialComplex):
+        if true_triangles is not None or len(higher):
+            raise TypeError(
+                "A complex holds all levels: give no others, and level by name."
+            )
+        return _F1Scorer(true_edges, order)
+    given = [true_edges, true_triangles, *higher]
+    tables = [
+        as_rows(own, k + 1, f"The true {level_name(k)}") for k, own in enumerate(given, 1)
+    ]
+    return _F1Scorer([table.copy() for table in tables], order)
+
+
+@dataclass(frozen=True, eq=False)
+class _F1Scorer:
+    truth: SimplicialComplex | list[np.ndarray]
+    order: int | None
+
+    def __call__(self, estimator: Any, X: Any = None, y: Any = None) -> float:
+        learner = _learner_in(estimator)
+        complex = learner.complex_
+        # A greedy learner answers for its triangles without edges too.
+        found = [learner.edges_, learner.triangles_]
+        truth = self._positions(complex)
+        top = max(len(truth), complex.order)
+        if not isinstance(self.truth, SimplicialComplex) and (self.order or top) > len(
+            truth
+        ):
+            raise ValueError(
+                f"The scorer has no true {level_name(len(truth) + 1)}. Give them with "
+                "higher=[...], or choose a level that it has."
+            )
+        scores = [
+            simplex_f1(
+                truth[k - 1] if k <= len(truth) else [],
+                found[k - 1] if k <= 2 else complex.simplices(k),
+            )
+            for k in ([self.order] if self.order else range(1, top + 1))
+        ]
+        return float(np.mean(scores))
+
+    def _positions(self, found: SimplicialComplex) -> list[Ints]:
+        """Return the truth in the learner's node positions."""
+        try:
+            if isinstance(self.truth, SimplicialComplex):
+                truth = aligned(self.truth, found)
+                return [truth.simplices(k) for k in range(1, max(truth.order, 2) + 1)]
+            return [
+                simplex_rows(
+                    own, own.shape[1], found.n_nodes, found.node_names, "The truth"
+                )
+                for own in self.truth
+            ]
+        except ValueError as error:
+            raise ValueError(
+                f"{error} The learner saw other nodes than the truth has. If nodes are "
+                "rows, set node_axis=0, and cv=FullSplit() so that no split drops any."
+            ) from error
+
+
+def _learner_in(estimator: Any) -> Any:
+    """Return the last fitted learner, looking into pipelines and searches."""
+    pending = [estimator]
+    while pending:
+        if hasattr(step := pending.pop(), "complex_"):
+            return step
+        if isinstance(step, Pipeline):
+            pending += [own for _, own in step.steps]
+        elif hasattr(step, "best_estimator_"):
+            pending.append(step.best_estimator_)
+    raise ValueError(
+        f"{estimator!r} holds no fitted learner of a complex. Call fit first."
+    )
+
+
+def _as_sets(true: Any, found: Any) -> list[set[frozenset[str | int]]]:
+    blocks = [by_width(true, "true"), by_width(found, "found")]
+    if len(widths := {block.shape[1] for own in blocks for block in own}) > 1:
+        raise ValueError(f"The simplices have {sorted(widths)} nodes. Compare one order.")
+    sets = [
+        {frozenset(map(as_name, row)) for block in own for row in block.tolist()}
+        for own in blocks
+    ]
+    kinds = [{type(node) for simplex in own for node in simplex} for own in sets]
+    if all(kinds) and kinds[0].isdisjoint(kinds[1]):
+        raise ValueError(
+            "One list holds names and the other positions. complex_.to_frame(k) gives the "
+            "learned simplices by name."
+        )
+    return sets
+
+
+def _f1(true: set[Any], found: set[Any]) -> float:
+    return 2 * len(true & found) / (len(true) + len(found)) if true or found else 1.0

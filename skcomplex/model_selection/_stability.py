@@ -1,0 +1,147 @@
+"""How often each simplex comes back when the samples change."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._checks import check_count, check_number
+from .._typing import Floats, Ints
+from ..signals import Signals
+from ..signals._input import read_signals, record_input
+from ..topology import SimplicialComplex
+from ..topology._indexing import locate, unique
+
+
+class StabilitySelection(MetaEstimatorMixin, BaseEstimator):
+    """Refit a learner on subsets of the samples, and keep what comes back often.
+
+    A face is chosen at least as often as any simplex on it, so the consensus is a
+    complex. It may have other sizes than the learner's, and exceed the cap of `alpha`.
+
+    Parameters
+    ----------
+    estimator : learner
+        One of the three. In a `Pipeline`, wrap the last step.
+    n_resamples : int, default=50
+        Number of refits.
+    sample_fraction : float in (0, 1), default=0.5
+        Share of each array's samples in a refit, drawn without replacement.
+    threshold : float in (0, 1], default=0.6
+        Least frequency of a simplex in the consensus.
+    n_jobs : int, optional
+        Refits at once, through joblib. None means 1, and -1 all cores.
+    random_state : int, RandomState or None, default=0
+        Seeds the draws.
+
+    Attributes
+    ----------
+    complex_ : SimplicialComplex
+        The consensus.
+    edges_, triangles_ : ndarray of shape (m, 2) and (t, 3)
+        Its edges and triangles.
+    simplices_ : dict of ndarray of shape (n_k, k + 1)
+        For each order k, the simplices that any refit chose.
+    frequencies_ : dict of ndarray of shape (n_k,)
+        For each order k, the share of the refits that chose each of them.
+    n_features_in_ : int
+        Number of columns of `X0`.
+
+    Examples
+    --------
+    >>> from skcomplex import JointSimplicialLearner
+    >>> from skcomplex.datasets import make_simplicial_signals
+    >>> from skcomplex.model_selection import StabilitySelection
+    >>> data = make_simplicial_signals(12, random_state=0)
+    >>> stable = StabilitySelection(JointSimplicialLearner(20, 4), n_resamples=10)
+    >>> float(stable.fit(data.X0, data.X1).frequencies_[2].sum().round(6))
+    4.0
+    """
+
+    __metadata_request__fit: ClassVar = {"X0": UNUSED, "X1": UNUSED}
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        n_resamples: int = 50,
+        sample_fraction: float = 0.5,
+        threshold: float = 0.6,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.n_resamples = n_resamples
+        self.sample_fraction = sample_fraction
+        self.threshold = threshold
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X0: Any, X1: Any = None) -> Self:
+        """Refit on subsets, and count.
+
+        Parameters
+        ----------
+        X0 : array, sparse matrix or frame of shape (n_samples, n_nodes), or Signals
+            Node signals, as the learner takes them.
+        X1 : array or frame of shape (n_edge_samples, n_pairs), optional
+            Edge signals.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        n_resamples = check_count(self.n_resamples, "n_resamples", least=1)
+        fraction = check_number(
+            self.sample_fraction, "sample_fraction", positive=True, most=1
+        )
+        threshold = check_number(self.threshold, "threshold", positive=True, most=1)
+        if not hasattr(self.estimator, "node_axis"):
+            raise TypeError(
+                f"estimator must be a learner of a complex, got {self.estimator!r}. In a "
+                "Pipeline, wrap only the last step."
+            )
+        signals = read_signals(X0, X1, self.estimator.node_axis)
+        if fraction == 1 or len(signals) < 2:
+            raise ValueError(
+                f"With sample_fraction={fraction:g} of {len(signals)} sample(s), every refit "
+                "would see the same data. Give more samples, or a smaller fraction."
+            )
+        seeds = check_random_state(self.random_state).randint(2**31 - 1, size=n_resamples)
+        complexes = Parallel(n_jobs=self.n_jobs)(
+            delayed(_refit)(self.estimator, signals, fraction, seed) for seed in seeds
+        )
+        self.simplices_: dict[int, Ints] = {}
+        self.frequencies_: dict[int, Floats] = {}
+        for order in range(1, len(self.estimator.higher_sizes) + 3):
+            chosen = np.concatenate([own.simplices(order) for own in complexes])
+            self.simplices_[order] = seen = unique(chosen)
+            self.frequencies_[order] = np.bincount(locate(chosen, seen)) / n_resamples
+        kept = [
+            own[self.frequencies_[k] >= threshold] for k, own in self.simplices_.items()
+        ]
+        self.edges_, self.triangles_ = kept[:2]
+        self.complex_ = SimplicialComplex._of(signals.n_nodes, kept, signals.node_names)
+        record_input(self, X0, signals)
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+def _refit(
+    estimator: Any, signals: Signals, fraction: float, seed: int
+) -> SimplicialComplex:
+    rng = np.random.default_rng(seed)
+
+    def draw(n_samples: int) -> Ints:
+        count = np.clip(round(fraction * n_samples), 1, n_samples - 1)
+        return np.sort(rng.permutation(n_samples)[:count])
+
+    return clone(estimator).fit(signals._with_samples(draw)).complex_
