@@ -52,16 +52,18 @@ class Beliefs:
         """Return the posterior log-odds that the signals on the faces give each simplex.
 
         `certain` is the probability that it is there on other grounds. The prior expects
-        `size` simplices, or with 0, as many as the beliefs hold.
+        `size` simplices, or with 0, as many as are more likely than not.
         """
         beliefs = np.maximum(start, certain)
         for _ in range(ROUNDS):
             odds = self._gains(beliefs)
-            expected = max((size or beliefs.sum()) - certain.sum(), 0.5)
+            expected = max((size or beliefs[beliefs > 0.5].sum()) - certain.sum(), 0.5)
             if size:
                 odds += _shift_to(expected, odds, 1 - certain)
             else:
-                odds += logit(min(expected / max(n_candidates - certain.sum(), 1), 0.5))
+                # One nat less, as in the criterion for sizes, or noise would feed itself.
+                rivals = max(n_candidates - certain.sum(), 1)
+                odds += logit(min(expected / rivals, 0.5)) - 1
             step = certain + (1 - certain) * expit(odds) - beliefs
             beliefs += DAMPING * step
             if np.abs(step).max() < 0.01 or self._runtime.expired():

@@ -1,26 +1,23 @@
-"""Sizes from the data: which trials to make, and how to judge them."""
+"""Sizes from the data: which trials to make."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from math import comb, inf
 
-import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._runtime import Runtime
 from .._typing import Ints
 from ..costs._costs import CostSettings
-from ..costs._evidence import Evidence, evidence_for, sample_means
-from ..costs._gaussian import best_log_likelihood
+from ..costs._evidence import evidence_for
 from ..costs._scan import cheapest_of
-from ..costs._spectrum import Spectrum
 from ..signals import Signals
 from ..solver._counts import Infeasible
 from ..solver._listing import LONGEST_LIST, Problem, Shortlist
 from ..solver._solve import solve, solve_level
 from ..topology._indexing import cofaces, locate
+from ._criterion import Criterion, GradedCriterion
 from ._path import SizePath
 
 
@@ -34,100 +31,103 @@ def choose_sizes(
 ) -> SizePath:
     """Fill in C1 and C2 where they are None. The trials may take half the time left."""
     path = SizePath(problem.n_nodes, [size or 0 for size in given[:2]], runtime.halved())
-    if None not in given:
-        return path
-    quick = replace(path.runtime, presolve=True, exact=False, verbose=False)
-    problem = replace(problem, tables=problem.tables[:2])
-    h1, required = problem.tables[0].cheapest(inf), problem.required_edges
-    kind = settings.kind_for(signals)
-    on_nodes, on_pairs = (evidence_for(signals, order, kind) for order in (1, 2))
-    find_edges, find_triangles = given[0] is None and bool(on_nodes), given[1] is None
-    if given[0] is None and not on_nodes:
-        path.sizes[0] = len(required)
-    judge_edges = partial(_likelihood, on_nodes)
-    if find_edges and settings.cost == "normalized" and not settings.node_smoothness:
-        judge_edges = _graded_likelihood(on_nodes[0], h1)
-
-    if jointly and on_pairs:
-        # The triangles come first: their evidence is the sharper, and implies edges.
-        if find_triangles:
-            count = _count_triangles(h1.simplices, problem.n_nodes)
-            path.search(
-                2, _trial(problem, 2, quick), partial(_likelihood, on_pairs), count
+    if None in given:
+        trials = _Trials(problem, signals, settings, path)
+        find_edges, find_triangles = given[0] is None, given[1] is None
+        if find_edges and signals._levels[0] is None:
+            path.sizes[0], find_edges = len(problem.required_edges), False
+        search = trials.jointly if jointly and trials.on_pairs else trials.level_by_level
+        search(find_edges, find_triangles)
+        if path.runtime.timed_out or trials.runtime.timed_out:
+            message = (
+                "The search for sizes was cut short. Raise time_limit, or give them."
             )
-        if find_edges:
-            least = len(solve(problem.program(path.sizes), quick).edges)
-            path.search(1, _trial(problem, 1, quick), judge_edges, len(h1.costs), least)
-    else:
-
-        def edges_alone(sizes: Sequence[int]) -> Ints:
-            return solve_level(h1, sizes[0], required, quick)
-
-        if find_edges:
-            path.search(1, edges_alone, judge_edges, len(h1.costs), len(required))
-        if find_triangles:
-            within = _on_graph(problem, edges_alone(path.sizes), quick)
-            cliques, trial = within.tables[1].cheapest(inf), _trial(within, 2, quick)
-            if on_pairs:
-                path.search(2, trial, partial(_likelihood, on_pairs), len(cliques.costs))
-            elif len(cliques.costs):
-                smoothest = problem.tables[1].cheapest(len(cliques.costs)).simplices
-                path.sizes[1] = int((locate(cliques.simplices, smoothest) >= 0).sum())
-                while problem.cap and trial(path.sizes) is None:
-                    path.sizes[1] = 3 * path.sizes[1] // 4
-    if path.runtime.timed_out or quick.timed_out:
-        warnings.warn(
-            "The search for the sizes was cut short. Raise time_limit, or give C1 and C2.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return path
 
 
-def _trial(
-    problem: Problem, order: int, runtime: Runtime
-) -> Callable[[Sequence[int]], Ints | None]:
-    def select(sizes: Sequence[int]) -> Ints | None:
+class _Trials:
+    """Quick solves, without proof, on costs that are computed once."""
+
+    def __init__(
+        self, problem: Problem, signals: Signals, settings: CostSettings, path: SizePath
+    ) -> None:
+        self.runtime = replace(path.runtime, presolve=True, exact=False, verbose=False)
+        self._problem, self._path = replace(problem, tables=problem.tables[:2]), path
+        self._h1, self._required = problem.tables[0].cheapest(inf), problem.required_edges
+        on_nodes, self.on_pairs = (
+            evidence_for(signals, order, settings.kind_for(signals)) for order in (1, 2)
+        )
+        self._of_edges = Criterion(on_nodes, len(self._h1.costs))
+        if on_nodes and settings.cost == "normalized" and not settings.node_smoothness:
+            self._of_edges = GradedCriterion(on_nodes[0], self._h1)
+
+    def jointly(self, find_edges: bool, find_triangles: bool) -> None:
+        """Find C2 first: the evidence on triangles is the sharper, and implies edges."""
+        path, n_pairs = self._path, len(self._h1.costs)
+        of_triangles = Criterion(self.on_pairs, self._count_triangles())
+
+        def with_room(size: int) -> list[int]:
+            # Without spare edges, a triangle would be judged by the edges that it saves.
+            return [min(3 * size, n_pairs // 3), size]
+
+        def judge_triangles(sizes: list[int]) -> float:
+            tables = self._select(self._problem, sizes)
+            return of_triangles(tables[1]) if tables else -inf
+
+        def judge_both(sizes: list[int]) -> float:
+            tables = self._select(self._problem, sizes)
+            return self._of_edges(tables[0]) + of_triangles(tables[1]) if tables else -inf
+
+        if find_triangles:
+            sizes_for = with_room if find_edges else None
+            path.search(2, judge_triangles, 0, of_triangles.n_candidates, sizes_for)
+        if find_edges:
+            needed = solve(self._problem.program([0, path.sizes[1]]), self.runtime).edges
+            path.search(1, judge_both, len(needed), n_pairs)
+
+    def level_by_level(self, find_edges: bool, find_triangles: bool) -> None:
+        """Find C1 from the node signals alone, then C2 among the cliques of that graph."""
+        path, h1, h2 = self._path, self._h1, self._problem.tables[1]
+
+        def edges_for(sizes: list[int]) -> Ints:
+            return solve_level(h1, sizes[0], self._required, self.runtime)
+
+        if find_edges:
+            least, most = len(self._required), len(h1.costs)
+            path.search(1, lambda sizes: self._of_edges(edges_for(sizes)), least, most)
+        if not find_triangles:
+            return
+        edges = edges_for(path.sizes)
+        cliques = cheapest_of(cofaces(edges), h2.of, 2, LONGEST_LIST, self.runtime)
+        tables = [Shortlist(edges, h1.of(edges)), cliques._replace(floor=inf)]
+        within = replace(self._problem, tables=tables, required_edges=edges)
+        of_triangles = Criterion(self.on_pairs, count := len(cliques.costs))
+
+        def judge(sizes: list[int]) -> float:
+            tables = self._select(within, sizes)
+            return of_triangles(tables[1]) if tables else -inf
+
+        if self.on_pairs:
+            path.search(2, judge, 0, count)
+        elif count:
+            # Built signals have no likelihood of their own. Of the graph's cliques, count
+            # those that are also among as many smoothest triples.
+            smoothest = h2.cheapest(count).simplices
+            path.sizes[1] = int((locate(cliques.simplices, smoothest) >= 0).sum())
+            while within.cap and path.sizes[1] and not self._select(within, path.sizes):
+                path.sizes[1] = 3 * path.sizes[1] // 4
+
+    def _select(self, problem: Problem, sizes: list[int]) -> tuple[Ints, ...] | None:
         try:
-            return solve(problem.program(sizes), runtime).simplices[order - 1]
+            return solve(problem.program(sizes), self.runtime).simplices
         except Infeasible:
             return None
 
-    return select
-
-
-def _on_graph(problem: Problem, edges: Ints, runtime: Runtime) -> Problem:
-    """Return the problem with the edges decided."""
-    h1, h2 = problem.tables
-    cliques = cheapest_of(cofaces(edges), h2.of, 2, LONGEST_LIST, runtime)
-    tables = [Shortlist(edges, h1.of(edges)), cliques._replace(floor=inf)]
-    return replace(problem, tables=tables, required_edges=edges)
-
-
-def _likelihood(models: Sequence[Evidence], simplices: Ints) -> float:
-    return max(best_log_likelihood(own.excerpt(simplices).spectrum()) for own in models)
-
-
-def _graded_likelihood(nodes: Evidence, h1: Shortlist) -> Callable[[Ints], float]:
-    """Return the likelihood of edges for counts and text, where ties differ in strength.
-
-    An edge weighs the more, the further its cost lies below the first one left out. What
-    all nodes share, such as common words, is taken out, or it would call for a dense graph.
-    """
-    centred = replace(nodes, centre=sample_means(nodes.source))
-    shared = Spectrum.at_zero(-nodes.source.n_samples, 0)
-    ranked = np.sort(h1.costs)
-
-    def likelihood(edges: Ints) -> float:
-        cut = ranked[min(len(edges), len(ranked) - 1)] if len(edges) else 0
-        weights = (cut / np.maximum(h1.of(edges), cut / 100 or 1) - 1).clip(0)
-        spectrum = centred.excerpt(edges, weights).spectrum()
-        return best_log_likelihood(Spectrum.join([spectrum, shared]))
-
-    return likelihood
-
-
-def _count_triangles(edges: Ints, n_nodes: int) -> int:
-    if 4 * len(edges) > comb(n_nodes, 2) > 10**4:
-        return round(comb(n_nodes, 3) * (len(edges) / comb(n_nodes, 2)) ** 3)
-    return sum(map(len, cofaces(edges)))
+    def _count_triangles(self) -> int:
+        """Count the candidates; roughly, where they are very many."""
+        edges, n_nodes = self._h1.simplices, self._problem.n_nodes
+        density = len(edges) / comb(n_nodes, 2)
+        if density == 1 or (density > 0.25 and n_nodes > 150):
+            return round(comb(n_nodes, 3) * density**3)
+        return sum(map(len, cofaces(edges)))

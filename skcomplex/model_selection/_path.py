@@ -1,13 +1,12 @@
-"""The search for the size with the best penalised likelihood."""
+"""The search for the size with the best criterion."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import inf
 
 import numpy as np
 
 from .._runtime import Runtime
-from .._typing import Ints
 
 #: The search steps up by this factor, then narrows down to this share of the size.
 STRIDE, PRECISION = 3, 0.03
@@ -26,40 +25,32 @@ class SizePath:
     def search(
         self,
         order: int,
-        select: Callable[[Sequence[int]], Ints | None],
-        likelihood: Callable[[Ints], float],
-        n_candidates: int,
-        least: int = 0,
+        judge: Callable[[list[int]], float],
+        least: int,
+        most: int,
+        sizes_for: Callable[[int], list[int]] | None = None,
     ) -> None:
         """Set the size of an order to the best one found.
 
-        `select` returns the simplices of that order for given sizes, or None if they
-        cannot be met.
+        `judge` returns the criterion of two sizes, minus infinity if they cannot be met.
+        The other size stays as it stands, unless `sizes_for` gives both.
         """
         criteria: dict[int, float] = {}
-        known: dict[bytes, float] = {}
 
         def criterion(size: int) -> float:
-            if size not in criteria:
-                sizes = [
-                    size if k == order else own for k, own in enumerate(self.sizes, 1)
-                ]
-                if (simplices := select(sizes)) is None:
-                    criteria[size] = -math.inf
-                    return -math.inf
-                if (key := simplices.tobytes()) not in known:
-                    penalty = _penalty(len(simplices), n_candidates)
-                    known[key] = likelihood(simplices) - penalty
-                criteria[size] = known[key]
-                self._trials.append((order, sizes[0], sizes[1], known[key]))
-                self.runtime.report(f"C{order}={size}: criterion {known[key]:.9g}")
-            return criteria[size]
+            self.sizes[order - 1] = size
+            sizes = sizes_for(size) if sizes_for else self.sizes
+            criteria[size] = value = judge(sizes)
+            if value > -inf:
+                self._trials.append((order, sizes[0], sizes[1], value))
+                self.runtime.report(f"C{order}={size}: criterion {value:.9g}")
+            return value
 
         size, before = least, criterion(least)
-        while size < n_candidates and not self.runtime.expired():
-            size = min(max(STRIDE * size, -(-self.n_nodes // 4)), n_candidates)
+        while size < most and not self.runtime.expired():
+            size = min(max(STRIDE * size, -(-self.n_nodes // 4)), most)
             # A few simplices may explain nothing where many explain much.
-            if criterion(size) < before and size >= 2 * self.n_nodes:
+            if criterion(size) <= before and size >= 2 * self.n_nodes:
                 break
             before = criteria[size]
         while not self.runtime.expired() and (size := _next_size(criteria)) >= 0:
@@ -71,11 +62,6 @@ class SizePath:
         columns = zip(*sorted(self._trials)) if self._trials else [()] * 4
         types = {"order": int, "C1": int, "C2": int, "criterion": float}
         return {name: np.array(own, types[name]) for name, own in zip(types, columns)}
-
-
-def _penalty(count: int, n_candidates: int) -> float:
-    """Return about the nats that it takes to say which candidates were chosen."""
-    return count * (1 + math.log(max(n_candidates, count) / count)) if count else 0.0
 
 
 def _best(criteria: dict[int, float]) -> int:

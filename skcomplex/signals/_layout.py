@@ -28,6 +28,8 @@ def find_node_axis(X0: Any, X1: Any, node_axis: Any, n_pairs: int | None = None)
     if len(shape := shape_of(X1, "X1")) not in (1, 2, 3):
         raise ValueError(f"X1 must be an array of edge signals, got shape {shape}.")
     fitting = [axis for axis in axes if _fits(X0, X1, axis, n_pairs)]
+    if len(axes) == 2 and X0 is not None:  # two rows are rather samples than nodes
+        fitting = [axis for axis in fitting if axis or shape_of(X0, "X0")[0] > 2]
     if len(fitting) == 1:
         return fitting[0]
     if fitting and len(shape) == 1 and (X0 is None or n_pairs is not None):
@@ -72,7 +74,7 @@ def _fits(X0: Any, X1: Any, axis: int, n_pairs: int | None) -> bool:
         return length == n_pairs
     if labelled_pairs(labels_of(X1, axis), labels_of(X0, axis)) is not None:
         return True
-    return length == comb(nodes_of(length) if n_nodes is None else n_nodes, 2) > 1
+    return length == comb(nodes_of(length) if n_nodes is None else n_nodes, 2) > 0
 
 
 def _mismatch(
@@ -93,6 +95,6 @@ def _mismatch(
         cure = "Both readings fit: set node_axis."
     elif len(shape) == 2 and shape[0] == shape[1]:
         cure += " If X1 is one square matrix, pass it as a stack of one: X1[None]."
-    if X0 is not None and min(shape_of(X0, "X0")[axis] for axis in axes) < 3:
-        cure += " A complex needs at least 3 nodes."
+    if X0 is not None and min(shape_of(X0, "X0")[axis] for axis in axes) < 2:
+        cure += " Mind that 1 node is too few."
     return f"X1 has shape {shape}: {'; '.join(readings)}. {cure}"

@@ -39,10 +39,10 @@ def find_nodes(
         n_nodes = last + 1
     else:
         n_nodes = len(names := sorted_names(pairs))
-    if n_nodes < 3:
+    if n_nodes < 2:
         raise ValueError(
             f"Too few nodes: found {n_nodes} feature(s) (shape={shape}) while a minimum "
-            "of 3 is required. If the array is transposed, set node_axis."
+            "of 2 is required. If the array is transposed, set node_axis."
         )
     if names is not None:
         check_distinct_spelling(check_names(names, n_nodes))

@@ -97,6 +97,7 @@ class Signals:
                     "pairs names the signals of X1, which must be 1-D or 2-D."
                 )
         axis = find_node_axis(X0, X1, node_axis, None if pairs is None else len(pairs))
+        nodes = None if X0 is None else by_simplex(X0, axis, "X0", keep_sparse=True)
         names = given_names(node_names, X0, axis)
         if pairs is None and (labelled := labelled_pairs(labels_of(X1, axis), names)):
             pairs = as_rows(labelled, 2, "The labels of X1")
@@ -105,7 +106,7 @@ class Signals:
         self._axis = axis
         #: For each order, an array (n_simplices, n_samples) or None.
         self._levels: list[Any] = [
-            None if X0 is None else by_simplex(X0, axis, "X0", keep_sparse=True),
+            nodes,
             None if X1 is None else self._read_edges(X1, pairs, oriented, combine),
             *self._read_higher(higher),
         ]

@@ -1,5 +1,6 @@
 """What counting alone says about sizes and caps."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import comb, isqrt
 
@@ -30,20 +31,27 @@ def fewest_faces(count: int, order: int) -> int:
     return faces
 
 
+def implied_sizes(sizes: Sequence[int], cap: int | None) -> list[int]:
+    """Raise the size of each order 1, 2, ... to what the order above needs."""
+    raised = list(sizes)
+    for k in range(len(raised) - 1, 0, -1):
+        raised[k - 1] = max(raised[k - 1], fewest_faces(raised[k], k + 1))
+    if cap:
+        raised[0] = max(raised[0], -(-3 * raised[1] // cap))
+    return raised
+
+
 def with_implied_sizes(program: Program) -> Program:
-    """Raise each size to what the level above needs; refuse sizes that cannot be met."""
-    levels, needed = list(program.levels), 0
-    for k in range(len(levels) - 1, -1, -1):
-        level = levels[k]
-        order = level.simplices.shape[1] - 1
+    """Return the program with its sizes raised; refuse sizes that cannot be met."""
+    levels = program.levels
+    for level in reversed(levels):
         if level.size > len(level.costs):
-            raise too_large(order, level.size, len(level.costs))
-        size = max(level.size, needed)
-        levels[k] = replace(level, size=min(size, len(level.costs)))
-        needed = fewest_faces(size, order)
-        if level.cap:
-            needed = max(needed, -(-(order + 1) * size // level.cap))
-    return replace(program, levels=levels)
+            raise too_large(level.simplices.shape[1] - 1, level.size, len(level.costs))
+    sizes = implied_sizes([level.size for level in levels], program.cap)
+    raised = [
+        replace(lv, size=min(size, len(lv.costs))) for lv, size in zip(levels, sizes)
+    ]
+    return replace(program, levels=raised)
 
 
 def too_large(order: int, size: int | None, count: int) -> Infeasible:

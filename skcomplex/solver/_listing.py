@@ -17,7 +17,7 @@ from ..topology._indexing import (
     shadow,
     unique,
 )
-from ._counts import impossible, most_triangles, packing
+from ._counts import implied_sizes, impossible, most_triangles, packing
 from ._program import Level, Program
 
 SHORTEST_LIST = 2048
@@ -80,7 +80,10 @@ class Problem:
         """Return the program for these sizes, over short lists unless `whole`."""
         if self.cap and sizes[1] > most_triangles(self.n_nodes, self.cap):
             raise impossible(self.cap, list(sizes))
-        lengths = [math.inf if whole else max(2 * size, SHORTEST_LIST) for size in sizes]
+        implied = implied_sizes(sizes, self.cap)
+        lengths = [
+            math.inf if whole else max(2 * size, SHORTEST_LIST) for size in implied
+        ]
         return self._listed(sizes, lengths, seeded=False)
 
     def _listed(
@@ -103,7 +106,7 @@ class Problem:
 
         def widen() -> Program | None:
             longer = [
-                min(GROWTH * length, max(LONGEST_LIST, 4 * size))
+                max(min(GROWTH * length, max(LONGEST_LIST, 4 * size)), length)
                 for length, size in zip(lengths, sizes)
             ]
             return None if longer == lengths else self._listed(sizes, longer, seeded=True)

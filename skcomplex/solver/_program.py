@@ -67,6 +67,11 @@ class Program:
     widen: Callable[[], "Program | None"] = lambda: None
 
     @property
+    def cap(self) -> int | None:
+        """The most triangles on an edge, if that is limited."""
+        return self.levels[1].cap if len(self.levels) > 1 else None
+
+    @property
     def n_variables(self) -> int:
         """Number of listed simplices."""
         return sum(len(level.costs) for level in self.levels)

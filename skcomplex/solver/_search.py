@@ -29,7 +29,6 @@ class Search:
         self.grid = Grid(program, best)
         self._integers = self.grid.program
         self._bound: float = self.grid.bound
-        self._capped = any(level.cap for level in program.levels)
         self._cut: Cut
 
     @property
@@ -108,7 +107,7 @@ class Search:
 
     def _cut_and_repair(self) -> None:
         self._ascend(self._integers)
-        if self._capped and self._gap > TOLERANCE and not self._runtime.expired():
+        if self.program.cap and self._gap > TOLERANCE and not self._runtime.expired():
             core, _ = self._core(2 * FIRST_CORE)
             if priced := with_priced_caps(self._integers, core, self._runtime):
                 self._ascend(priced)
@@ -135,9 +134,11 @@ class Search:
         if self.best is None:
             return
         chosen = self.program.simplices(self.best)
-        core, _ = self._core(3 * sum(map(len, chosen)) if self._capped else FIRST_CORE)
+        core, _ = self._core(
+            3 * sum(map(len, chosen)) if self.program.cap else FIRST_CORE
+        )
         start = core.choose(chosen)
-        if self._capped:
+        if self.program.cap:
             rows = locate(core.levels[1].simplices, self.program.levels[1].simplices)
             found = repack(core, start, self._cut.reduced_costs[1][rows], self._runtime)
         else:

@@ -106,7 +106,7 @@ def _first_choice(program: Program) -> Choice | None:
     prices = [threshold(level) for level in levels]
     start = [np.zeros(len(level.costs), dtype=bool) for level in levels]
     choice = repair(program, start, prices)
-    if choice is None and (cap := levels[1].cap):
+    if choice is None and (cap := program.cap):
         # Greedy choices jam well before the cap is exhausted; this pattern does not.
         pattern = packing(int(levels[0].simplices.max()) + 1, cap, levels[1].size)
         start[1] = locate(levels[1].simplices, pattern) >= 0
@@ -135,7 +135,7 @@ def _refined(search: Search, best: Choice, runtime: Runtime) -> Selection | None
 
 def _failure(program: Program, proven: bool) -> Infeasible:
     if proven:
-        return impossible(program.levels[1].cap, [level.size for level in program.levels])
+        return impossible(program.cap, [level.size for level in program.levels])
     return Infeasible(
         "No complex of these sizes was found under the cap that alpha sets, and there "
         "may be none. Lower alpha or the sizes, or raise time_limit."

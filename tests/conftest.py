@@ -1,0 +1,29 @@
+import pytest
+
+from skcomplex.costs import _gram, _smoothness, _table
+from skcomplex.datasets import make_simplicial_signals
+from skcomplex.solver import _listing, _search
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Twelve nodes, with 100 node and 50 edge samples of flows."""
+    drawn = make_simplicial_signals(12, edge_probability=0.5, random_state=0)
+    drawn.X0.flags.writeable = drawn.X1.flags.writeable = False
+    drawn.sizes = len(drawn.edges), len(drawn.triangles)
+    return drawn
+
+
+@pytest.fixture(scope="session")
+def shrink():
+    """Make blocks, lists and cores tiny, so that small cases take the paths of large."""
+
+    def apply(patch):
+        patch.setattr(_listing, "SHORTEST_LIST", 2)
+        patch.setattr(_listing, "GROWTH", 2)
+        patch.setattr(_search, "FIRST_CORE", 4)
+        patch.setattr(_gram, "SIDE", 3)
+        patch.setattr(_smoothness, "CHUNK", 1)
+        patch.setattr(_table, "LONGEST_LIST", 2)
+
+    return apply

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+from skcomplex import JointSimplicialLearner, Signals, SimplicialComplex
+from skcomplex.model_selection import StabilitySelection
+from skcomplex.plotting import plot_complex, plot_size_path, plot_stability
+
+#: As mathematics, the first would fail to draw.
+NAMES = [r"$\nonsense_$", "_a_b", "c", "d", "alone"]
+
+
+def test_hits_misses_and_false_finds_differ_in_more_than_colour():
+    found = SimplicialComplex(5, [(0, 1, 2), (0, 3)], NAMES)
+    truth = SimplicialComplex(5, [NAMES[:3], NAMES[1:4]], NAMES[::-1])
+    points, given = np.arange(10).reshape(5, 2) ** 2, pyplot.subplots()[1]
+    ax = plot_complex(found, truth=truth, pos=dict(zip(NAMES, points)), ax=given)
+    ax.figure.canvas.draw()
+    assert ax is given and [text.get_text() for text in ax.texts] == NAMES
+    fills, lines = ax.collections[0:6:2], ax.collections[1:6:2]
+    assert [len(own.get_paths()) for own in (*fills, *lines)] == [1, 1, 0, 3, 2, 1]
+    assert lines[2].get_segments()[0].tolist() == points[[0, 3]].tolist()
+    assert len({str(own.get_linestyle()) for own in lines}) == 3
+    assert len({own.get_hatch() for own in fills}) == 3
+
+
+@pytest.mark.parametrize("groups", [[], [(0, 1)], [(0, 1, 2), (2, 3, 4)]])
+def test_the_layout_keeps_nodes_apart(groups):
+    points = plot_complex(SimplicialComplex(5, groups)).collections[-1].get_offsets()
+    assert np.isfinite(points).all() and len(np.unique(points.round(3), axis=0)) == 5
+
+
+def test_what_cannot_be_drawn_is_an_error():
+    with pytest.raises(ValueError, match="above triangles"):
+        plot_complex(SimplicialComplex(4, [range(4)]))
+    with pytest.raises(ValueError, match="pos"):
+        plot_complex(SimplicialComplex(4), pos=np.zeros((3, 2)))
+
+
+def test_the_size_path(data):
+    learner = JointSimplicialLearner(C1=30).fit(data.X0, data.X1)
+    sizes, criteria = plot_size_path(learner).lines[0].get_data()
+    assert sizes[criteria.argmax()] == learner.C2_
+    with pytest.raises(ValueError, match="auto"):
+        plot_size_path(learner, order=1)
+
+
+def test_stability_by_name(data):
+    signals = Signals(data.X0[:, :5], node_names=NAMES)
+    stable = StabilitySelection(JointSimplicialLearner(9, 1), n_resamples=5).fit(signals)
+    ax = plot_stability(stable, order=1)
+    ax.figure.canvas.draw()
+    assert list(ax.lines[0].get_ydata()) == sorted(stable.frequencies_[1], reverse=True)
+    assert f"{NAMES[0]}, {NAMES[1]}" in [own.get_text() for own in ax.get_xticklabels()]
