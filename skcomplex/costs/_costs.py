@@ -98,13 +98,9 @@ def make_costs(
 def _edge_costs(signals: Signals, settings: CostSettings, pairs: Ints) -> Floats:
     if signals._levels[0] is None:
         return np.zeros(len(pairs))
-    measure = Smoothness(
-        source_of(signals, 0, None),
-        settings.node_smoothness or "similarity",
-        settings.cost == "normalized",
-        "node_smoothness",
-    )
-    costs = measure(pairs)
+    nodes, normalized = source_of(signals, 0, None), settings.cost == "normalized"
+    kind = settings.node_smoothness or "similarity"
+    costs = Smoothness(nodes, kind, normalized, "node_smoothness")(pairs)
     # Two nodes without a common sample come after all others.
     worst = costs[np.isfinite(costs)].max(initial=0)
     return np.where(np.isfinite(costs), costs, 1.001 * worst or 1.0)

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from math import comb
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import pdist
 
 from .._checks import real_array
 from .._typing import Floats, Ints, Mask
 from ..signals._arrays import dense
-from ..topology._indexing import faces_of
+from ..topology._indexing import faces_of, rank
 from ..topology._operators import contrast_signs
-from ._sources import CHUNK, Source
+from ._sources import CHUNK, Observed, Source
 
 #: Below this share of the energy, a cost is only the rounding of the signals.
 DUST = 1e-30
@@ -36,9 +38,33 @@ class Smoothness:
 
     def __call__(self, simplices: Ints) -> Floats:
         """Return the cost of each simplex; infinity without a sample on all its faces."""
+        if self._suits_pdist(simplices):
+            return self._distances(simplices)
         step = self.piece_length
         pieces = (simplices[i : i + step] for i in range(0, len(simplices), step))
         return np.concatenate([np.empty(0), *map(self._measure, pieces)])
+
+    def _suits_pdist(self, simplices: Ints) -> bool:
+        """Tell whether these are most of the pairs, of signals that are not very sparse."""
+        nodes = self.source
+        if simplices.shape[1] > 2 or not isinstance(nodes, Observed):
+            return False
+        stored = nodes.values.size / (nodes.n_nodes * nodes.n_samples)
+        share = len(simplices) / comb(nodes.n_nodes, 2)
+        return stored > 0.03 and share > 0.2 and not (callable(self.kind) or nodes.has_gaps)
+
+    def _distances(self, pairs: Ints) -> Floats:
+        assert isinstance(self.source, Observed)
+        nodes = dense(self.source.values)
+        costs = pdist(nodes, "sqeuclidean")[rank(pairs, len(nodes))]
+        return self._finish(costs, _squared(nodes, None)[pairs].sum(axis=1), 2)
+
+    def _finish(self, costs: Floats, energy: Floats, n_faces: int) -> Floats:
+        if np.isinf(energy).any() or not (np.abs(costs) < 1e290).all():
+            raise ValueError("The costs overflow. Scale the signals down.")
+        if not self.normalized:
+            return costs
+        return np.divide(costs, n_faces * energy, out=np.ones_like(costs), where=energy > 0)
 
     def _measure(self, simplices: Ints) -> Floats:
         faces = [self.source.rows(own) for own in faces_of(simplices).swapaxes(0, 1)]
@@ -59,12 +85,7 @@ class Smoothness:
             terms = _contrasts(faces, self.kind)
             costs = scale * sum(_squared(term, present) for term in terms)
             costs[costs < DUST * energy] = 0
-        if np.isinf(energy).any() or not (np.abs(costs) < 1e290).all():
-            raise ValueError("The costs overflow. Scale the signals down.")
-        if self.normalized:
-            shares = np.ones_like(costs)
-            costs = np.divide(costs, len(faces) * energy, out=shares, where=energy > 0)
-        return np.where(known, costs, np.inf)
+        return np.where(known, self._finish(costs, energy, len(faces)), np.inf)
 
     def _call(self, measure: Callable[[Floats], Any], faces: Floats) -> Floats:
         costs = real_array(measure(faces), f"The result of {self.parameter}")

@@ -2,8 +2,9 @@
 
 import operator
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,12 @@ from ..topology._indexing import locate, rank
 
 #: Numbers in a piece of work that stays in the processor's cache.
 CHUNK = 2**15
-#: Samples in a star at once.
+#: Samples in a corner at once.
 SLAB = 128
+
+#: Which node of a triple (0, 1 or 2), and the signals on its two edges, in ascending order
+#: of their other ends. Each has the axes (that node, other end, some of the samples).
+Corner = tuple[int, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -52,15 +57,19 @@ class Observed:
             rows[positions < 0] = np.nan
         return rows
 
-    def stars(self, centres: Ints, *groups: Ints) -> Iterator[list[Floats]]:
-        """Yield, in slabs of samples, signals (centre, member, sample) for each group."""
-        positions = []
-        for group in groups:
-            ends = np.minimum.outer(centres, group), np.maximum.outer(centres, group)
-            found = self._positions(np.stack(ends, axis=-1))
-            positions.append(found.clip(0, len(self.values) - 1))
-        for start in range(0, self.n_samples, SLAB):
-            yield [self.values[own, start : start + SLAB] for own in positions]
+    def from_rough_to_fine(self) -> Iterator["Observed"]:
+        """Yield a copy in single precision, if its squares are in range, then this."""
+        energies = np.einsum("ij,ij->i", self.values, self.values)
+        if ((energies == 0) | ((energies > 1e-22) & (energies < 1e30))).all():
+            yield replace(self, values=self.values.astype(np.float32))
+        yield self
+
+    def corners(self, i: Ints, j: Ints, k: Ints) -> Iterator[Corner]:
+        """Yield the corners of a block of triples; nonsense where a pair has no signal."""
+        grids = (np.stack(np.meshgrid(*own, indexing="ij"), -1) for own in ((i, j), (i, k), (j, k)))
+        positions = [self._positions(grid).clip(0, len(self.values) - 1) for grid in grids]
+        for slab in _slabs(self.n_samples):
+            yield from _corners(*(self.values[own, slab] for own in positions))
 
     def _positions(self, simplices: Ints) -> Ints:
         if self.table is None:
@@ -92,24 +101,34 @@ class Built:
         """Return the signals on the simplices."""
         return self._apply([self.nodes.values[column] for column in simplices.T])
 
-    def stars(self, centres: Ints, *groups: Ints) -> Iterator[list[Floats]]:
-        """Yield, in slabs of samples, signals (centre, member, sample) for each group.
+    def from_rough_to_fine(self) -> Iterator["Built"]:
+        """Yield a copy in single precision, if the rule keeps its digits, then this."""
+        sizes = abs(self.nodes.values[self.nodes.values.nonzero()])
+        if self.rule != "mean" and sizes.size and 1e-5 < sizes.min() <= sizes.max() < 1e6:
+            rough = replace(self.nodes, values=self.nodes.values.astype(np.float32))
+            yield replace(self, nodes=rough)
+        yield self
 
-        Where a zero at the centre makes the signal zero, only its other samples count.
-        """
-        own = dense(self.nodes.values[centres])
-        members = [dense(self.nodes.values[group]) for group in groups]
+    def corners(self, i: Ints, j: Ints, k: Ints) -> Iterator[Corner]:
+        """Yield the corners of a block of triples."""
+        sides = [dense(self.nodes.values[side]) for side in (i, j, k)]
         if not self._keeps_zeros:
-            for start in range(0, own.shape[1], SLAB):
-                slab = slice(start, start + SLAB)
-                yield [self._apply([own[:, None, slab], m[:, slab]]) for m in members]
+            for slab in _slabs(self.n_samples):
+                ends = ([a[:, None, slab], b[:, slab]] for a, b in combinations(sides, 2))
+                yield from _corners(*map(self._apply, ends))
             return
-        widest = max(np.count_nonzero(own, axis=1).max(), 1)
-        support = np.argsort(own == 0, axis=1, kind="stable")[:, :widest]
-        for start in range(0, widest, SLAB):
-            samples = support[:, start : start + SLAB]
-            centre = np.take_along_axis(own, samples, axis=1)[:, :, None]
-            yield [self._apply([centre, m.T[samples]]).swapaxes(1, 2) for m in members]
+        # Only the samples in which the node at a corner is not zero count there.
+        columns = [side.T.copy() for side in sides]
+        for corner, own in enumerate(sides):
+            widest = max(np.count_nonzero(own, axis=1).max(), 1)
+            support = np.argsort(own == 0, axis=1, kind="stable")[:, :widest]
+            for slab in _slabs(widest):
+                centre = np.take_along_axis(own, support[:, slab], axis=1)[:, :, None]
+                first, second = (
+                    self._apply([centre, other[support[:, slab]]]).swapaxes(1, 2)
+                    for other in columns[:corner] + columns[corner + 1 :]
+                )
+                yield corner, first, second
 
     @cached_property
     def _keeps_zeros(self) -> bool:
@@ -158,3 +177,12 @@ def source_of(signals: Signals, order: int, rule: Any) -> Source:
         f"Order {order + 1} needs the signals X{order}, or X0 to build them from. Pass "
         "them with Signals(..., higher=[...])."
     )
+
+
+def _slabs(n_samples: int) -> list[slice]:
+    return [slice(start, start + SLAB) for start in range(0, n_samples, SLAB)]
+
+
+def _corners(ij: Floats, ik: Floats, jk: Floats) -> list[Corner]:
+    ji, ki, kj = (own.swapaxes(0, 1) for own in (ij, ik, jk))
+    return [(0, ij, ik), (1, ji, jk), (2, ki, kj)]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh, eigh_tridiagonal
+from scipy.linalg.blas import daxpy, ddot, dscal
 from scipy.sparse.csgraph import connected_components
 
 from .._typing import Floats, Ints
@@ -15,7 +16,7 @@ from ..topology._operators import gram
 
 #: A larger connected part gets a quadrature in the place of its eigenvectors.
 LARGEST_EXACT = 600
-LANCZOS_STEPS, PROBES = 40, 8
+LANCZOS_STEPS, PROBES = 32, 8
 
 
 class Spectrum(NamedTuple):
@@ -106,21 +107,19 @@ def _quadrature(
     laplacian: Callable[[Floats], Floats], start: Floats
 ) -> tuple[Floats, Floats]:
     """Return nodes and weights such that trace(x' f(L) x) is about weights @ f(nodes)."""
-    energy = np.vdot(start, start)
-    if not energy:
+    if not (energy := np.square(start).sum()):
         return np.zeros(1), np.zeros(1)
-    vector, previous, length = start / np.sqrt(energy), 0.0 * start, 0.0
-    diagonal, beside = [], []
+    vector = start.ravel() / np.sqrt(energy)
+    previous, length, diagonal, beside = vector, 0.0, [], []
     for _ in range(LANCZOS_STEPS):
-        image = laplacian(vector)
-        diagonal.append(np.vdot(vector, image))
-        previous *= length
-        image -= previous
-        image -= np.multiply(vector, diagonal[-1], out=previous)
-        beside.append(length := np.sqrt(np.vdot(image, image)))
+        # In place, and all in SciPy's BLAS, whose threads would fight with NumPy's.
+        image = laplacian(vector.reshape(start.shape)).ravel()
+        diagonal.append(ddot(vector, image))
+        image = daxpy(vector, daxpy(previous, image, a=-length), a=-diagonal[-1])
+        beside.append(length := np.sqrt(ddot(image, image)))
         if length < 1e-9:
             break
-        previous, vector = vector, np.divide(image, length, out=image)
+        previous, vector = vector, dscal(1 / length, image)
     nodes, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside[:-1]))
     return nodes, energy * vectors[0] ** 2
 

@@ -1,8 +1,8 @@
 """The costs of the triangles, or of a higher order, computed as they are needed."""
 
 import math
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class LazyCosts:
             # A list longer than asked for saves the next scan.
             total, listed = math.comb(self.n_nodes, self.order + 1), None
             if self._by_blocks and 2 * length < total:
-                listed = self._scan_blocks(length, min(total // 512, LONGEST_LIST))
+                listed = self._scan_blocks(length, min(total // 1024, LONGEST_LIST))
             if listed is None:
                 listed = scan(
                     cofaces(self._faces(), 32 * self.smoothness.piece_length),
@@ -97,28 +97,27 @@ class LazyCosts:
         return plain and dense and self.order == 2 and self.factor > 0
 
     def _scan_blocks(self, needed: float, wanted: int) -> Shortlist | None:
-        """Scan by estimates; return None if they were too rough to rank the triples."""
-        blocks = TripleBlocks(self.smoothness, self.n_nodes, self.edges)
+        """Scan by estimates; return None if even the finest cannot rank the triples."""
+        for source in self.smoothness.source.from_rough_to_fine():
+            blocks = TripleBlocks(replace(self.smoothness, source=source), self.n_nodes, self.edges)
+            triples, _, floor = scan(
+                list(blocks),
+                partial(self._below, blocks),
+                self.runtime,
+                order=2,
+                # More than needed, since those at the very end may prove dearer.
+                length=max(needed + needed // 8, wanted),
+                needed=needed,
+                least=0,
+            )
+            costs = self._costs(triples)
+            sure = (costs <= floor) | self.runtime.timed_out
+            if sure.sum() >= min(needed, len(costs)):
+                return Shortlist(triples[sure], costs[sure], floor)
+        return None
 
-        def below(block: Block, ceiling: float) -> tuple[Ints, Floats]:
-            # Ties with the ceiling would all be dropped again.
-            under = ceiling * (1 - 2.0 ** -(BITS + 2)) / self.factor
-            triples, estimates = blocks.below(block, under)
-            return triples, rounded(estimates * self.factor)
-
-        # More than needed, since those at the very end may prove dearer.
-        length = max(needed + needed // 8, wanted)
-        triples, _, floor = scan(
-            list(blocks),
-            below,
-            self.runtime,
-            order=2,
-            length=length,
-            needed=needed,
-            least=0,
-        )
-        costs = self._costs(triples)
-        sure = (costs <= floor) | self.runtime.timed_out
-        if sure.sum() < min(needed, len(costs)):
-            return None
-        return Shortlist(triples[sure], costs[sure], floor)
+    def _below(self, blocks: TripleBlocks, block: Block, ceiling: float) -> tuple[Ints, Floats]:
+        # Ties with the ceiling would all be dropped again.
+        under = ceiling * (1 - 2.0 ** -(BITS + 2)) / self.factor
+        triples, estimates = blocks.below(block, under)
+        return triples, rounded(estimates * self.factor)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from math import comb, inf
 
 from sklearn.exceptions import ConvergenceWarning
@@ -16,7 +17,7 @@ from ..signals import Signals
 from ..solver._counts import Infeasible
 from ..solver._listing import LONGEST_LIST, Problem, Shortlist
 from ..solver._solve import solve, solve_level
-from ..topology._indexing import cofaces, locate
+from ..topology._indexing import cofaces, locate, shadow, unique
 from ._criterion import Criterion, GradedCriterion
 from ._path import SizePath
 
@@ -69,22 +70,16 @@ class _Trials:
 
         def with_room(size: int) -> list[int]:
             # Without spare edges, a triangle would be judged by the edges that it saves.
-            return [min(3 * size, n_pairs // 3), size]
-
-        def judge_triangles(sizes: list[int]) -> float:
-            tables = self._select(self._problem, sizes)
-            return of_triangles(tables[1]) if tables else -inf
-
-        def judge_both(sizes: list[int]) -> float:
-            tables = self._select(self._problem, sizes)
-            return self._of_edges(tables[0]) + of_triangles(tables[1]) if tables else -inf
+            return [min(3 * size, n_pairs // 3) if find_edges else path.sizes[0], size]
 
         if find_triangles:
-            sizes_for = with_room if find_edges else None
-            path.search(2, judge_triangles, 0, of_triangles.n_candidates, sizes_for)
+            judge = partial(self._judge, self._problem, of_triangles, 2)
+            path.search(2, judge, 0, of_triangles.n_candidates, with_room)
         if find_edges:
-            needed = solve(self._problem.program([0, path.sizes[1]]), self.runtime).edges
-            path.search(1, judge_both, len(needed), n_pairs)
+            found = solve(self._problem.program(with_room(path.sizes[1])), self.runtime)
+            needed = unique(shadow(found.triangles), self._required)
+            judge = partial(self._judge, self._problem, self._of_edges, 1)
+            path.search(1, judge, len(needed), n_pairs)
 
     def level_by_level(self, find_edges: bool, find_triangles: bool) -> None:
         """Find C1 from the node signals alone, then C2 among the cliques of that graph."""
@@ -102,13 +97,9 @@ class _Trials:
         cliques = cheapest_of(cofaces(edges), h2.of, 2, LONGEST_LIST, self.runtime)
         tables = [Shortlist(edges, h1.of(edges)), cliques._replace(floor=inf)]
         within = replace(self._problem, tables=tables, required_edges=edges)
-        of_triangles = Criterion(self.on_pairs, count := len(cliques.costs))
-
-        def judge(sizes: list[int]) -> float:
-            tables = self._select(within, sizes)
-            return of_triangles(tables[1]) if tables else -inf
-
+        count = len(cliques.costs)
         if self.on_pairs:
+            judge = partial(self._judge, within, Criterion(self.on_pairs, count), 2)
             path.search(2, judge, 0, count)
         elif count:
             # Built signals have no likelihood of their own. Of the graph's cliques, count
@@ -117,6 +108,12 @@ class _Trials:
             path.sizes[1] = int((locate(cliques.simplices, smoothest) >= 0).sum())
             while within.cap and path.sizes[1] and not self._select(within, path.sizes):
                 path.sizes[1] = 3 * path.sizes[1] // 4
+
+    def _judge(
+        self, problem: Problem, criterion: Criterion, order: int, sizes: list[int]
+    ) -> float:
+        tables = self._select(problem, sizes)
+        return criterion(tables[order - 1]) if tables else -inf
 
     def _select(self, problem: Problem, sizes: list[int]) -> tuple[Ints, ...] | None:
         try:

@@ -23,7 +23,7 @@ def threshold(level: Level) -> float:
     """Return the cost up to which a level takes simplices when left to itself."""
     free = level.costs[~level.required]
     wanted = min(level.size - int(level.required.sum()), len(free))
-    return max(np.partition(free, wanted - 1)[wanted - 1].item(), 0) if wanted > 0 else 0
+    return max(np.sort(free)[wanted - 1].item(), 0) if wanted > 0 else 0
 
 
 def separate_bound(program: Program) -> float:

@@ -42,7 +42,7 @@ class Shortlist(NamedTuple):
         length = max(length, np.count_nonzero(self.costs < 0))
         if length >= len(self.costs):
             return self
-        mark = np.partition(self.costs, int(length))[int(length)]
+        mark = np.sort(self.costs)[int(length)]
         keep = self.costs < mark
         keep[np.flatnonzero(self.costs == mark)[: int(length - keep.sum())]] = True
         return Shortlist(self.simplices[keep], self.costs[keep], min(mark, self.floor))

@@ -24,6 +24,7 @@ def ascend(program: Program, runtime: Runtime) -> Iterator[Cut]:
     prices = np.minimum([threshold(level) for level in levels], ceiling).astype(np.int64)
     # Small first steps keep the networks small.
     radius, at_rim = STEPS / (1 + sum(level.size for level in levels)), False
+    enough = TOLERANCE / 8 if runtime.exact else 1e-5 * STEPS
     cuts: list[Cut] = []
     for _ in range(MOST_CUTS_PER_LEVEL * len(levels)):
         began = time.monotonic()
@@ -41,7 +42,7 @@ def ascend(program: Program, runtime: Runtime) -> Iterator[Cut]:
         prices = best.prices + np.rint(step).astype(np.int64)
         tried = any(np.array_equal(prices, cut.prices) for cut in cuts)
         # A cut cannot be interrupted, so none starts that would end late.
-        if tried or promised < TOLERANCE / 8 or runtime.expired(took):
+        if tried or promised < enough or runtime.expired(took):
             return
 
 

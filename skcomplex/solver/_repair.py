@@ -1,6 +1,7 @@
 """Feasible choices from choices of the wrong size."""
 
 from collections.abc import Sequence
+from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +17,15 @@ def repair(
     *,
     discounts: Sequence[Floats | float] | None = None,
     overshoot: int = 0,
+    pace: float = 1 / 8,
 ) -> Choice | None:
     """Trim or grow `start` to a feasible choice, from the top level down.
 
     A face that is bought displaces a simplex of about its level's price, so only its
     cost above that price counts. While growing, that is scaled by `discounts`, and a
-    level takes `overshoot` simplices too many, to give the worst back. Return None if
-    the caps or the lists leave no room.
+    level takes `overshoot` simplices too many, to give the worst back. Each step
+    takes the share `pace` of what is missing. Return None if the caps or the lists
+    leave no room.
     """
     held = program.closure([level.required for level in program.levels])
     for k in range(len(held) - 1, 0, -1):
@@ -33,7 +36,7 @@ def repair(
         offered = level.by_cost[(start[k] & ~chosen)[level.by_cost]]
         chosen[_within_cap(level, offered, chosen, n_faces)] = True
         discount = discounts[k - 1] if discounts else 1.0
-        _grow(program, k, chosen, held, prices, discount, level.size + overshoot)
+        _grow(program, k, chosen, held, prices, discount, level.size + overshoot, pace)
         if chosen.sum() < level.size:
             return None
         _trim(level, chosen, held[k], _tolls(program, k, held, prices))
@@ -84,6 +87,7 @@ def _grow(
     prices: Sequence[float],
     discount: Floats | float,
     size: int,
+    pace: float,
 ) -> None:
     """Add the simplices that cost least with their faces, in shrinking batches."""
     level = program.levels[k]
@@ -95,7 +99,7 @@ def _grow(
         costs[chosen] = np.inf
         if level.cap:
             costs[level.blocked(chosen, len(tolls))] = np.inf
-        count = max(-(-missing // 8), np.count_nonzero(costs < 0))
+        count = max(ceil(pace * missing), np.count_nonzero(costs < 0))
         batch = _least(costs, min(count, 1) if one_by_one else count)
         batch = batch[np.isfinite(costs[batch])]
         if not len(batch):
@@ -123,8 +127,9 @@ def _least(values: NDArray, count: int) -> Ints:
         return np.empty(0, dtype=np.int64)
     if count == 1:
         return values.argmin(keepdims=True)
+    # A sort, since np.partition is far slower when many values tie.
     last = min(count, len(values)) - 1
-    near = np.flatnonzero(values <= np.partition(values, last)[last])
+    near = np.flatnonzero(values <= np.sort(values)[last])
     return near[np.argsort(values[near], kind="stable")[:count]]
 
 

@@ -123,7 +123,7 @@ class Search:
         # The cuts that are tight at the best prices lie on all sides of the sizes.
         distinct = {cut.shortfall.tobytes(): cut for cut in cuts}.values()
         tight = sorted(distinct, key=lambda cut: cut.height_at(self._cut.prices))
-        for cut in tight[: len(self.program.levels) + 2]:
+        for cut in tight[: len(self.program.levels) + 2 * self._runtime.exact]:
             self._offer(cut.choice)
             if self._gap > TOLERANCE:
                 self._offer(repair(priced, cut.choice, self._cut.prices.tolist()))
@@ -185,7 +185,7 @@ class Search:
         margin = min(self._objective - self._cut.bound, self._headroom - 1)
         ranked = np.concatenate(distances)
         if size < len(ranked):
-            margin = min(margin, int(np.partition(ranked, size)[size]) - 1)
+            margin = min(margin, int(np.sort(ranked)[size]) - 1)
         best = self.best or [np.zeros(len(own), dtype=bool) for own in distances]
         allowed, required = [], []
         for on, distance, reduced in zip(best, distances, self._cut.reduced_costs):

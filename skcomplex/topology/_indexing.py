@@ -5,6 +5,7 @@ A *table* holds distinct rows of one width in lexicographic order, the order of
 """
 
 from collections.abc import Iterator
+from itertools import combinations
 from math import comb, isqrt
 
 import numpy as np
@@ -54,7 +55,7 @@ def rank(simplices: Ints, n_nodes: int) -> Ints:
 def faces_of(simplices: Ints) -> Ints:
     """Return the faces (m, width, width - 1) of each simplex, in lexicographic order."""
     width = simplices.shape[1]
-    return simplices[:, all_simplices(width, width - 2)]
+    return simplices[:, list(combinations(range(width), width - 1))]
 
 
 def face_signs(order: int) -> Ints:
