@@ -42,7 +42,10 @@ class TripleBlocks:
         That is a multiple of the faces' energy, less the inner product of the two faces
         at each node; for the curl, the one at the middle node changes sign.
         """
-        curl, n_samples = self._smoothness.kind == "curl", self._smoothness.source.n_samples
+        curl, n_samples = (
+            self._smoothness.kind == "curl",
+            self._smoothness.source.n_samples,
+        )
         (half, at_j, at_k), (of_ij, of_jk, of_ki) = self._products(i, j, k)
         energies = of_ij[:, :, None], of_ki.T[:, None, :], of_jk[None]
         barriers = (self._barrier[np.ix_(a, b)] for a, b in ((i, j), (i, k), (j, k)))

@@ -51,7 +51,9 @@ class Smoothness:
             return False
         stored = nodes.values.size / (nodes.n_nodes * nodes.n_samples)
         share = len(simplices) / comb(nodes.n_nodes, 2)
-        return stored > 0.03 and share > 0.2 and not (callable(self.kind) or nodes.has_gaps)
+        return (
+            stored > 0.03 and share > 0.2 and not (callable(self.kind) or nodes.has_gaps)
+        )
 
     def _distances(self, pairs: Ints) -> Floats:
         assert isinstance(self.source, Observed)
@@ -64,7 +66,9 @@ class Smoothness:
             raise ValueError("The costs overflow. Scale the signals down.")
         if not self.normalized:
             return costs
-        return np.divide(costs, n_faces * energy, out=np.ones_like(costs), where=energy > 0)
+        return np.divide(
+            costs, n_faces * energy, out=np.ones_like(costs), where=energy > 0
+        )
 
     def _measure(self, simplices: Ints) -> Floats:
         faces = [self.source.rows(own) for own in faces_of(simplices).swapaxes(0, 1)]

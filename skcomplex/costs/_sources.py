@@ -66,8 +66,13 @@ class Observed:
 
     def corners(self, i: Ints, j: Ints, k: Ints) -> Iterator[Corner]:
         """Yield the corners of a block of triples; nonsense where a pair has no signal."""
-        grids = (np.stack(np.meshgrid(*own, indexing="ij"), -1) for own in ((i, j), (i, k), (j, k)))
-        positions = [self._positions(grid).clip(0, len(self.values) - 1) for grid in grids]
+        grids = (
+            np.stack(np.meshgrid(*own, indexing="ij"), -1)
+            for own in ((i, j), (i, k), (j, k))
+        )
+        positions = [
+            self._positions(grid).clip(0, len(self.values) - 1) for grid in grids
+        ]
         for slab in _slabs(self.n_samples):
             yield from _corners(*(self.values[own, slab] for own in positions))
 

@@ -99,7 +99,9 @@ class LazyCosts:
     def _scan_blocks(self, needed: float, wanted: int) -> Shortlist | None:
         """Scan by estimates; return None if even the finest cannot rank the triples."""
         for source in self.smoothness.source.from_rough_to_fine():
-            blocks = TripleBlocks(replace(self.smoothness, source=source), self.n_nodes, self.edges)
+            blocks = TripleBlocks(
+                replace(self.smoothness, source=source), self.n_nodes, self.edges
+            )
             triples, _, floor = scan(
                 list(blocks),
                 partial(self._below, blocks),
@@ -116,7 +118,9 @@ class LazyCosts:
                 return Shortlist(triples[sure], costs[sure], floor)
         return None
 
-    def _below(self, blocks: TripleBlocks, block: Block, ceiling: float) -> tuple[Ints, Floats]:
+    def _below(
+        self, blocks: TripleBlocks, block: Block, ceiling: float
+    ) -> tuple[Ints, Floats]:
         # Ties with the ceiling would all be dropped again.
         under = ceiling * (1 - 2.0 ** -(BITS + 2)) / self.factor
         triples, estimates = blocks.below(block, under)

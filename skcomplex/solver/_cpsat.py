@@ -17,14 +17,9 @@ def branch_and_bound(
     program: Program,
     hint: Choice | None,
     runtime: Runtime,
-    *,
-    effort: float | None = None,
-    on_bound: Callable[[float], None] | None = None,
+    on_bound: Callable[[float], None],
 ) -> tuple[Choice | None, float]:
-    """Return the best choice found and a lower bound, infinite if there is no choice.
-
-    `effort` limits the work, in CP-SAT's deterministic seconds.
-    """
+    """Return the best choice found and a lower bound, infinite if there is no choice."""
     model = Model(program, hint)
     model.constrain(runtime)
     if runtime.expired():
@@ -37,11 +32,7 @@ def branch_and_bound(
     settings.absolute_gap_limit = TOLERANCE
     settings.catch_sigint_signal = False
     settings.max_time_in_seconds = max(runtime.remaining, 0)
-    if effort is not None:
-        settings.max_deterministic_time = effort
-        settings.cp_model_probing_level = settings.symmetry_level = settings.cut_level = 0
-        settings.max_presolve_iterations = 1
-    if runtime.verbose and on_bound:
+    if runtime.verbose:
         solver.best_bound_callback = on_bound
 
     status = _run_interruptibly(solver, model.cp)
@@ -49,8 +40,7 @@ def branch_and_bound(
         return None, math.inf
     if status == cp_model.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT refused the model: {model.cp.validate()}")
-    if status != cp_model.OPTIMAL and solver.deterministic_time < (effort or math.inf):
-        runtime.timed_out = True
+    runtime.timed_out |= status != cp_model.OPTIMAL
     if status == cp_model.UNKNOWN:
         return None, -math.inf
     values = np.array(solver.response_proto.solution, dtype=bool)

@@ -5,7 +5,7 @@ import numpy as np
 from .._runtime import Runtime
 from ._grid import TOLERANCE
 from ._program import Choice, Program
-from ._repair import polish, repair
+from ._repair import going_prices, polish, repair
 
 #: Simplices visited, over all rebuilds since the last gain, before the search gives up.
 PATIENCE = 3_000_000
@@ -60,19 +60,8 @@ def _rebuild(program: Program, choice: Choice, rng: np.random.Generator) -> Choi
     rebuilt = repair(
         program,
         program.interior(kept) if k + 1 < len(levels) else kept,
-        _going_prices(program, choice),
+        going_prices(program, choice),
         discounts=discounts,
         overshoot=int(rng.integers(min(level.size, 8) + 1)),
     )
     return rebuilt and polish(program, rebuilt)
-
-
-def _going_prices(program: Program, choice: Choice) -> list[float]:
-    """Return the dearest cost that each level pays only to reach its size."""
-    prices = []
-    for level, on, above, on_above in zip(
-        program.levels, choice, program.levels[1:], choice[1:]
-    ):
-        filling = on & ~level.required & (above.load(on_above, len(on)) == 0)
-        prices.append(float(level.costs[filling].max(initial=0)))
-    return prices

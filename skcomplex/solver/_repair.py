@@ -60,6 +60,17 @@ def polish(program: Program, choice: Choice) -> Choice:
     return choice
 
 
+def going_prices(program: Program, choice: Choice) -> list[float]:
+    """Return the dearest cost that each level pays only to reach its size."""
+    prices = []
+    for level, on, above, on_above in zip(
+        program.levels, choice, program.levels[1:], choice[1:]
+    ):
+        filling = on & ~level.required & (above.load(on_above, len(on)) == 0)
+        prices.append(float(level.costs[filling].max(initial=0)))
+    return prices
+
+
 def _cheapest(level: Level, held: Mask, allowed: Mask) -> Mask:
     """Add to `held` what pays for itself, then the cheapest until the level is full."""
     chosen = held | (allowed & (level.costs < 0))

@@ -166,7 +166,7 @@ class Search:
             core,
             hint,
             self._runtime,
-            on_bound=lambda inside: self._report(max(self._bound, min(inside, outside))),
+            lambda inside: self._report(max(self._bound, min(inside, outside))),
         )
         self._offer(found and self.program.choose(core.simplices(found)))
         self._bound = max(self._bound, min(bound, outside))

@@ -1,0 +1,210 @@
+"""How much of the true complex each setting finds, beside two other methods.
+
+Prints Markdown tables of F1, as edges / triangles. Needs the extra ``gudhi``.
+"""
+
+import argparse
+import json
+import warnings
+from collections.abc import Callable, Iterable
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import gudhi
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.spatial.distance import pdist
+from sklearn.covariance import GraphicalLassoCV
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.model_selection import GridSearchCV
+from unmodelled import FAMILIES, make_unmodelled
+
+from skcomplex import HierarchicalLearner, Signals, SimplicialComplex
+from skcomplex import JointSimplicialLearner as Joint
+from skcomplex.datasets import (
+    fetch_acm_coauthorship,
+    load_coauthorship,
+    make_simplicial_signals,
+)
+from skcomplex.metrics import simplex_f1
+
+KINDS = ("curl", "similarity")
+
+
+def each(function: Callable, cases: Iterable[tuple]) -> np.ndarray:
+    """Return the function's results on the cases, computed on all cores."""
+    return np.array(Parallel(-1)(delayed(quietly)(function, *case) for case in cases))
+
+
+def quietly(function: Callable, *arguments: Any) -> Any:
+    """Call a function without its warnings."""
+    with warnings.catch_warnings(action="ignore"):
+        return function(*arguments)
+
+
+def header(*columns: str) -> None:
+    """Start a table."""
+    print(f"\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+
+
+def row(label: str, results: np.ndarray, digits: int = 2) -> None:
+    """Print the means over the cases of results (case, method, level)."""
+    cells = (
+        " / ".join(f"{value:.{digits}f}" for value in own) for own in results.mean(axis=0)
+    )
+    print(f"| {label} | {' | '.join(cells)} |", flush=True)
+
+
+def scores(truth: SimplicialComplex, found: Iterable[SimplicialComplex]) -> list:
+    """Return edge and triangle F1 of each complex."""
+    return [[simplex_f1(truth, own, order=k) for k in (1, 2)] for own in found]
+
+
+def from_tree(tree: gudhi.SimplexTree, n_nodes: int) -> SimplicialComplex:
+    """Return a graph from GUDHI with every 3-clique filled."""
+    tree.expansion(2)
+    return SimplicialComplex(n_nodes, [simplex for simplex, _ in tree.get_simplices()])
+
+
+def graphical_lasso(X0: np.ndarray) -> SimplicialComplex:
+    """Return the support of the precision, with every 3-clique filled."""
+    tree, precision = (
+        gudhi.SimplexTree(),
+        GraphicalLassoCV().fit(X0 / X0.std()).precision_,
+    )
+    for edge in np.argwhere(np.triu(precision, 1)):
+        tree.insert(edge)
+    return from_tree(tree, X0.shape[1])
+
+
+def rips(X0: np.ndarray, n_edges: int) -> SimplicialComplex:
+    """Return the Rips complex at the radius that gives the true number of edges."""
+    radius = np.sort(pdist(X0.T))[n_edges - 1 : n_edges + 1].mean()
+    tree = gudhi.RipsComplex(points=X0.T, max_edge_length=radius).create_simplex_tree(1)
+    return from_tree(tree, X0.shape[1])
+
+
+def compare(family: str, n_nodes: int, kind: str, noise: float, seed: int) -> list:
+    """Score all methods on one draw."""
+    if family == "the model":
+        data = make_simplicial_signals(
+            n_nodes, smoothness=kind, noise=noise, random_state=seed
+        )
+    else:
+        data = make_unmodelled(family, n_nodes, kind, noise, seed)
+    sizes = [len(data.complex.simplices(k)) for k in (1, 2)]
+    ours = [
+        Joint(*own, smoothness=kind, cost=cost, time_limit=10)
+        .fit(data.X0, data.X1)
+        .complex_
+        for cost, own in product(("raw", "likelihood"), (sizes, ()))
+    ]
+    return scores(
+        data.complex, [*ours, graphical_lasso(data.X0), rips(data.X0, sizes[0])]
+    )
+
+
+def synthetic(options: argparse.Namespace) -> None:
+    """Means over 20 and 30 nodes and both kinds of smoothness."""
+    ours = [
+        f"{cost}, {sizes}"
+        for cost in ("raw", "likelihood")
+        for sizes in ("true sizes", "auto")
+    ]
+    header("Signals, noise", *ours, "Graphical lasso", "Rips")
+    for family, noise in product(("the model", *FAMILIES), (0, 0.3)):
+        draws = options.draws if family == "the model" else options.unmodelled_draws
+        cases = product([family], (20, 30), KINDS, [noise], range(draws))
+        row(f"{family}, {noise}", each(compare, cases))
+
+
+def count_found(structure: str, n_nodes: int, kind: str, seed: int) -> list:
+    """Count what automatic sizes select where there are no triangles."""
+    data = make_simplicial_signals(n_nodes, fill=0, random_state=seed)
+    if structure == "pure noise":
+        data.X0 = np.random.default_rng(seed).normal(size=data.X0.shape)
+    found = (
+        Joint(smoothness=kind, cost=cost).fit(data.X0, data.X1)
+        for cost in ("raw", "likelihood")
+    )
+    return [[len(own.edges_), len(own.triangles_)] for own in found]
+
+
+def picks_its_kind(n_nodes: int, kind: str, noise: float, seed: int) -> bool:
+    """Tell whether a search by score finds the smoothness that made the data."""
+    data = make_simplicial_signals(
+        n_nodes, smoothness=kind, noise=noise, random_state=seed
+    )
+    search = GridSearchCV(Joint(), {"smoothness": KINDS}, cv=2, refit=False)
+    return search.fit(Signals(data.X0, data.X1)).best_params_["smoothness"] == kind
+
+
+def selection(options: argparse.Namespace) -> None:
+    """Counts of edges / triangles without structure, and the choice of smoothness."""
+    header("Signals", "raw", "likelihood")
+    for structure in ("pure noise", "a graph without filled triangles"):
+        cases = product([structure], (20, 30), KINDS, range(options.draws))
+        row(structure, each(count_found, cases), digits=1)
+    right = each(picks_its_kind, product((20, 30), KINDS, (0, 0.3), range(options.draws)))
+    print(
+        f"\nThe search picks the right smoothness in {right.sum()} of {len(right)} draws."
+    )
+
+
+def recipe(data: Any) -> list:
+    """Score the recipe for counts on one set of authors."""
+    X0 = TfidfTransformer(sublinear_tf=True).fit_transform(data.X0)
+    sizes, settings = (
+        (len(data.edges), len(data.triangles)),
+        {"cost": "normalized", "node_axis": 0},
+    )
+    learners = [
+        HierarchicalLearner(*sizes),
+        Joint(*sizes),
+        Joint(),
+        Joint(*sizes, triangle_weight=0.1),
+    ]
+    found = (
+        own.set_params(**settings, time_limit=5).fit(X0).complex_ for own in learners
+    )
+    return scores(data.complex, found)
+
+
+def authors(options: argparse.Namespace) -> None:
+    """TF-IDF and normalized costs on co-authorship."""
+    header(
+        "Authors", "Hierarchical", "Joint", "Joint, auto", "Joint, `triangle_weight=0.1`"
+    )
+    seeds = range(options.draws)
+    for size in (20, 30, 50):
+        chosen = (
+            json.loads(options.subsets.read_text())[str(size)]
+            if options.subsets
+            else [size] * len(seeds)
+        )
+        sets = (
+            fetch_acm_coauthorship(options.data_home, authors=own, random_state=seed)
+            for own, seed in zip(chosen, seeds)
+        )
+        row(f"ACM, {size}", each(recipe, zip(sets)), digits=3)
+    for size in (20, 30):
+        sets = (load_coauthorship(size, random_state=seed) for seed in seeds)
+        row(f"bundled, {size}", each(recipe, zip(sets)), digits=3)
+
+
+PARTS = {own.__name__: own for own in (synthetic, selection, authors)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--draws", type=int, default=10)
+    parser.add_argument("--unmodelled-draws", type=int, default=5)
+    parser.add_argument("--data-home", type=Path, help="of the ACM data")
+    parser.add_argument(
+        "--subsets", type=Path, help='JSON {"20": [[author, ...], ...], ...}'
+    )
+    arguments = parser.parse_args()
+    for part in arguments.parts:
+        print(f"\n{part}: {PARTS[part].__doc__}")
+        PARTS[part](arguments)
