@@ -107,7 +107,7 @@ class Runtime:
             return
         pending = iter(tasks)
         with _blas().limit(limits=1), ThreadPoolExecutor(self.n_threads) as pool:
-            while wave := list(islice(pending, 4 * self.n_threads)):
+            while wave := list(islice(pending, 2 * self.n_threads)):
                 yield list(pool.map(function, wave))
 
 

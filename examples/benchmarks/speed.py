@@ -216,9 +216,8 @@ def hard(options: argparse.Namespace) -> None:
                 show(case, name, measure(peer, program, options.peer_limit))
                 for name, peer in PEERS.items()
             ]
-            print(
-                f"{'':55} {ours.objective / min(run.objective for run in runs) - 1:+.3%} on the best peer"
-            )
+            best = min(run.objective for run in runs)
+            print(f"{'':55} {ours.objective / best - 1:+.4%} on the best peer")
 
 
 def proofs(options: argparse.Namespace) -> None:

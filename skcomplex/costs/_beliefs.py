@@ -133,7 +133,8 @@ class Beliefs:
                 f"by likely {level_name(self._order)}, and its limit is {LARGEST_PART:,}. "
                 'Use cost="normalized" or "raw".'
             )
-        return [(p, *eigh(laplacian[p][:, p].toarray(), driver="evd")) for p in parts]
+        spectra = (eigh(laplacian[p][:, p].toarray(), driver="evd") for p in parts)
+        return [(p, values, vectors) for p, (values, vectors) in zip(parts, spectra)]
 
     def _variances(self, parts: list[Ints], blocks: list[Floats]) -> Floats:
         """Return the variance of each simplex's contrasts, given a block covariance."""

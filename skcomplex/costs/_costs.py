@@ -76,7 +76,7 @@ def make_costs(
     h1 = Shortlist(edges.allowed, _edge_costs(signals, settings, edges.allowed))
     unit = _typical(h1.costs, signals) if settings.cost == "raw" else 1.0
     tables: list[CostTable] = [h1._replace(costs=rounded(h1.costs / unit))]
-    exact = [h1.of]
+    exact: list[Callable[[Ints], Floats]] = [h1.of]
     kind = settings.kind_for(signals)
     weights = [1.0, float(settings.triangle_weight), *[1.0] * (len(sizes) - 2)]
     for order, weight in enumerate(weights[1:], start=2):

@@ -62,5 +62,5 @@ def _binned(spectrum: Spectrum) -> Spectrum:
     eigenvalues, counts, energies = spectrum
     eigenvalues = np.where(eigenvalues < 1e-11, 0, eigenvalues)
     bins = np.unique(np.rint(32 * np.log(eigenvalues + 1e-12)), return_inverse=True)[1]
-    means = np.bincount(bins, eigenvalues) / np.bincount(bins)
-    return Spectrum(means, np.bincount(bins, counts), np.bincount(bins, energies))
+    sums = np.array([np.bincount(bins, own) for own in (eigenvalues, counts, energies)])
+    return Spectrum(sums[0] / np.bincount(bins), sums[1], sums[2])

@@ -36,15 +36,16 @@ def scan(
     count, ceiling, complete = 0, math.inf, True
     total = len(pieces) if isinstance(pieces, Sized) else None
 
-    def look(piece: Piece) -> tuple[Ints, Floats]:
-        return below(piece, ceiling)  # the ceiling falls as the scan goes on
+    def look(piece: Piece) -> Shortlist:
+        mark = ceiling  # it falls as the scan goes on
+        simplices, costs = below(piece, mark)
+        return Shortlist(simplices[costs < mark], costs[costs < mark]).cheapest(length)
 
     with runtime.progress(total, f"scan of {level_name(order)}") as bar:
         for wave in runtime.map(look, pieces):
             bar.update(len(wave))
-            for simplices, costs in wave:
-                kept.append(Shortlist(simplices[costs < ceiling], costs[costs < ceiling]))
-                count += len(kept[-1].costs)
+            kept += wave
+            count += sum(len(own.costs) for own in wave)
             if count > 2 * max(length, len(kept[0].costs)):
                 kept = [_merged(kept, length)]
                 count, ceiling = len(kept[0].costs), kept[0].floor

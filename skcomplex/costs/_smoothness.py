@@ -109,7 +109,7 @@ class Smoothness:
 def _contrasts(faces: Sequence[Any], kind: str) -> Iterator[Any]:
     """Yield the signed sums of the faces' signals whose squares make the cost."""
     for signs in contrast_signs(len(faces) - 1, kind):
-        *others, positive = np.flatnonzero(signs)
+        *others, positive = np.flatnonzero(signs).tolist()
         total = faces[positive]
         for face in others:
             total = total + faces[face] if signs[face] > 0 else total - faces[face]

@@ -77,7 +77,7 @@ class LazyCosts:
         if len(self.edges) == math.comb(self.n_nodes, 2):
             return np.ones(len(simplices), dtype=bool)
         pairs = simplices[:, all_simplices(self.order + 1, 1)]
-        return (locate(pairs, self.edges) >= 0).all(axis=1)
+        return locate(pairs, self.edges).min(axis=1) >= 0
 
     def _faces(self) -> Ints:
         table = self.edges

@@ -1,6 +1,6 @@
 """The arguments of fit, score and transform, as signals on the right nodes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ def read_signals(
 def record_input(estimator: Any, X0: Any, signals: Signals) -> None:
     """Set n_features_in_ and feature_names_in_."""
     vars(estimator).pop("feature_names_in_", None)
+    columns: Sequence[Any] | None
     if X0 is None or isinstance(X0, Signals):
         estimator.n_features_in_, columns = signals.n_nodes, signals.node_names
         if X0 is not None and signals._axis == 0 and signals._levels[0] is not None:

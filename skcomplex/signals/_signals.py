@@ -212,8 +212,8 @@ class Signals:
             if len(key) != 2 or key[1] not in (Ellipsis, slice(None)):
                 raise IndexError("Signals are indexed by sample only.")
             key = key[0]
-        blocks = np.atleast_1d(np.arange(len(self))[key])
-        if not len(blocks):
+        blocks = np.atleast_1d(np.arange(len(self))[key]).tolist()
+        if not blocks:
             raise ValueError("The selection holds 0 samples; at least 1 is required.")
 
         def in_blocks(n_samples: int) -> Ints:

@@ -23,7 +23,7 @@ def read_edge_table(
     values = np.column_stack([column_floats(table[c], c, "the table") for c in measured])
     keys = [cells_of(table[label]) for label in keyed]
     empty = np.column_stack([blank(cells) for cells in keys])
-    used = ~(empty.all(axis=1) & np.isnan(values).all(axis=1))
+    used = np.asarray(~(empty.all(axis=1) & np.isnan(values).all(axis=1)))
     for row, column in np.argwhere(empty & used[:, None])[:1]:
         raise ValueError(
             f"Row {row} of the table has no {keyed[column]!r}. Drop it if it is a title "

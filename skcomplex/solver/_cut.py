@@ -8,6 +8,9 @@ from ortools.graph.python.max_flow import SimpleMaxFlow
 from .._typing import Ints
 from ._program import Choice, Program
 
+#: With fewer simplices that gain, the flow is quick as it is.
+SMALL_NETWORK = 5000
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -32,6 +35,8 @@ def minimum_cut(program: Program, prices: Ints) -> Cut:
     """Solve the maximum-closure problem that the prices leave of an integer program."""
     levels = program.levels
     net = [np.where(lv.required, 0, lv.costs - p) for lv, p in zip(levels, prices)]
+    if len(levels) > 1:
+        _peel(levels[-1].faces, net[-1], net[-2])
     wanted = program.closure([costs < 0 for costs in net])
     # A simplex that costs nothing, faces included, needs no place in the network.
     free = program.interior([on & (costs <= 0) for on, costs in zip(wanted, net)])
@@ -44,6 +49,27 @@ def minimum_cut(program: Program, prices: Ints) -> Cut:
     shortfall = np.array([lv.size - on.sum() for lv, on in zip(levels, choice)])
     penalty = sum(int(price) * int(lack) for price, lack in zip(prices, shortfall))
     return Cut(prices, choice, int(program.objective(choice)) + penalty, shortfall, net)
+
+
+def _peel(faces: Ints, net: Ints, net_of_faces: Ints) -> None:
+    """Settle, in place, each face that costs more than all the simplices on it gain.
+
+    It takes their gains, as a flow would. Long lists consist mostly of such simplices.
+    """
+    rows = np.flatnonzero(net < 0)
+    while len(rows) > SMALL_NETWORK:
+        own, gains = faces[rows], -net[rows]
+        offered = np.zeros_like(net_of_faces)
+        for column in own.T:
+            np.add.at(offered, column, gains)
+        slack = (net_of_faces - offered)[own]
+        safest = np.arange(len(rows)), slack.argmax(axis=1)
+        settled = slack[safest] >= 0
+        np.subtract.at(net_of_faces, own[safest][settled], gains[settled])
+        net[rows[settled]] = 0
+        if 8 * settled.sum() < len(rows):
+            return
+        rows = rows[~settled]
 
 
 def _flow(

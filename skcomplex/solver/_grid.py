@@ -12,7 +12,7 @@ from math import fsum, inf, isfinite
 
 import numpy as np
 
-from ._program import Choice, Level, Program
+from ._program import Choice, Level, Program, ranked_at
 
 STEPS = 2**36
 #: A gap of this many steps counts as closed: about 1e-9 of the span.
@@ -23,7 +23,7 @@ def threshold(level: Level) -> float:
     """Return the cost up to which a level takes simplices when left to itself."""
     free = level.costs[~level.required]
     wanted = min(level.size - int(level.required.sum()), len(free))
-    return max(np.sort(free)[wanted - 1].item(), 0) if wanted > 0 else 0
+    return max(ranked_at(free, wanted - 1), 0) if wanted > 0 else 0
 
 
 def separate_bound(program: Program) -> float:

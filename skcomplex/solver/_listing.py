@@ -18,10 +18,11 @@ from ..topology._indexing import (
     unique,
 )
 from ._counts import implied_sizes, impossible, most_triangles, packing
-from ._program import Level, Program
+from ._program import Level, Program, ranked_at
 
 SHORTEST_LIST = 2048
-LONGEST_LIST = 300_000
+#: What is listed unasked, and what a proof may ask for.
+LONGEST_LIST, WIDEST_LIST = 300_000, 2_000_000
 GROWTH = 8
 
 
@@ -39,10 +40,10 @@ class Shortlist(NamedTuple):
 
     def cheapest(self, length: float) -> "Shortlist":
         """Keep `length` simplices, ties in table order, and all of negative cost."""
-        length = max(length, np.count_nonzero(self.costs < 0))
+        length = max(length, int(np.count_nonzero(self.costs < 0)))
         if length >= len(self.costs):
             return self
-        mark = np.sort(self.costs)[int(length)]
+        mark = ranked_at(self.costs, int(length))
         keep = self.costs < mark
         keep[np.flatnonzero(self.costs == mark)[: int(length - keep.sum())]] = True
         return Shortlist(self.simplices[keep], self.costs[keep], min(mark, self.floor))
@@ -106,7 +107,7 @@ class Problem:
 
         def widen() -> Program | None:
             longer = [
-                max(min(GROWTH * length, max(LONGEST_LIST, 4 * size)), length)
+                max(min(GROWTH * length, max(WIDEST_LIST, 4 * size)), length)
                 for length, size in zip(lengths, sizes)
             ]
             return None if longer == lengths else self._listed(sizes, longer, seeded=True)

@@ -36,7 +36,7 @@ def improve(program: Program, start: Choice, bound: int, runtime: Runtime) -> Ch
 
 def _rebuild(program: Program, choice: Choice, rng: np.random.Generator) -> Choice | None:
     levels = program.levels
-    k = rng.integers(1, len(levels))
+    k = int(rng.integers(1, len(levels)))
     level, kept = levels[k], [on.copy() for on in choice]
     if not len(level.costs):
         return None

@@ -54,7 +54,7 @@ class Model:
         """
         (below, top), (faces, own) = self._levels[-2:], self._variables[-2:]
         order = below.simplices.shape[1]
-        hinted = self._hint and top.load(self._hint[-1], len(faces)) > 0
+        hinted = top.load(self._hint[-1], len(faces)) > 0 if self._hint else None
         used = self._add_variables(np.zeros(len(faces), dtype=bool), hinted)
         in_reach = np.zeros(len(faces), dtype=bool)
         for face, rows in _cofaces(top, runtime):

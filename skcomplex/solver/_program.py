@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import fsum, inf
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,12 @@ from ..topology._indexing import locate
 
 #: Which variables of each level are 1.
 Choice: TypeAlias = list[Mask]
+
+
+def ranked_at(values: NDArray, rank: int) -> Any:
+    """Return `sorted(values)[rank]` in linear time."""
+    # Two ranks keep NumPy off its vectorised selection, which crawls when values tie.
+    return np.partition(values, (rank, rank))[rank].item()
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,7 @@ class Program:
     @property
     def n_free(self) -> int:
         """Number of listed simplices that are not required."""
-        return sum(np.count_nonzero(~level.required) for level in self.levels)
+        return sum(int(np.count_nonzero(~level.required)) for level in self.levels)
 
     def chosen_costs(self, choice: Choice) -> NDArray:
         """Return the costs of the chosen simplices."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._typing import Floats, Ints, Mask
-from ._program import Choice, Level, Program
+from ._program import Choice, Level, Program, ranked_at
 
 
 def repair(
@@ -110,7 +110,7 @@ def _grow(
         costs[chosen] = np.inf
         if level.cap:
             costs[level.blocked(chosen, len(tolls))] = np.inf
-        count = max(ceil(pace * missing), np.count_nonzero(costs < 0))
+        count = max(ceil(pace * missing), int(np.count_nonzero(costs < 0)))
         batch = _least(costs, min(count, 1) if one_by_one else count)
         batch = batch[np.isfinite(costs[batch])]
         if not len(batch):
@@ -120,7 +120,7 @@ def _grow(
 
 def _trim(level: Level, chosen: Mask, held: Mask, tolls: Floats) -> None:
     """Drop the surplus, first the simplices with the largest share of the cost."""
-    while (surplus := np.count_nonzero(chosen) - level.size) > 0:
+    while (surplus := int(np.count_nonzero(chosen)) - level.size) > 0:
         loose = np.flatnonzero(chosen & ~held)
         faces = level.faces[loose]
         load = level.load(chosen, len(tolls))[faces]
@@ -137,10 +137,8 @@ def _least(values: NDArray, count: int) -> Ints:
     if count <= 0 or not len(values):
         return np.empty(0, dtype=np.int64)
     if count == 1:
-        return values.argmin(keepdims=True)
-    # A sort, since np.partition is far slower when many values tie.
-    last = min(count, len(values)) - 1
-    near = np.flatnonzero(values <= np.sort(values)[last])
+        return values.argmin(axis=0, keepdims=True)
+    near = np.flatnonzero(values <= ranked_at(values, min(count, len(values)) - 1))
     return near[np.argsort(values[near], kind="stable")[:count]]
 
 

@@ -13,7 +13,7 @@ from ._cut import Cut
 from ._grid import TOLERANCE, Grid
 from ._local import improve
 from ._prices import ascend
-from ._program import Choice, Program
+from ._program import Choice, Program, ranked_at
 from ._repack import repack
 from ._repair import polish, repair
 
@@ -185,7 +185,7 @@ class Search:
         margin = min(self._objective - self._cut.bound, self._headroom - 1)
         ranked = np.concatenate(distances)
         if size < len(ranked):
-            margin = min(margin, int(np.sort(ranked)[size]) - 1)
+            margin = min(margin, ranked_at(ranked, size) - 1)
         best = self.best or [np.zeros(len(own), dtype=bool) for own in distances]
         allowed, required = [], []
         for on, distance, reduced in zip(best, distances, self._cut.reduced_costs):

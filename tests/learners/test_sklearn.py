@@ -137,16 +137,11 @@ def test_search_over_gamma(data):
     assert search.fit(Signals(data.X0, data.X1)).best_params_ == {"gamma": 5}
 
 
-def threads_inside():
-    return Runtime.start(True, None, -1, 0, 0).n_threads
-
-
 def test_threads_do_not_nest():
-    assert threads_inside() == joblib.cpu_count()
-    assert joblib.Parallel(2)(joblib.delayed(threads_inside)() for _ in range(2)) == [
-        1,
-        1,
-    ]
+    settings = True, None, -1, 0, 0
+    assert Runtime.start(*settings).n_threads == joblib.cpu_count()
+    inside = joblib.Parallel(2)([joblib.delayed(Runtime.start)(*settings)] * 2)
+    assert [runtime.n_threads for runtime in inside] == [1, 1]
 
 
 def test_search_on_a_dask_cluster(data):

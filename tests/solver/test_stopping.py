@@ -80,8 +80,9 @@ def solve_and_interrupt(*arguments):
 
 rng = np.random.default_rng(0)
 CpSolver.solve = solve_and_interrupt
+costs = rng.random(780), rng.random(9880)
 try:
-    select_simplices(rng.random(780), rng.random(9880), 9, 200, presolve=False, time_limit=None)
+    select_simplices(*costs, 9, 200, presolve=False, time_limit=None)
 except KeyboardInterrupt:
     print("stopped")
 CpSolver.solve = solve

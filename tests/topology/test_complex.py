@@ -1,5 +1,5 @@
 import pickle
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -24,9 +24,7 @@ def test_matches_the_dense_textbook(groups):
         sorted({face for group in groups for face in combinations(sorted(group), k + 1)})
         for k in range(1, 6)
     ]
-    B = [np.zeros((0, 8))] + [
-        boundary(*pair) for pair in zip(levels, levels[1:], strict=False)
-    ]
+    B = [np.zeros((0, 8))] + [boundary(*pair) for pair in pairwise(levels)]
     for k in range(5):
         down, up = B[k].T @ B[k], B[k + 1] @ B[k + 1].T
         assert rows(complex.simplices(k)) == levels[k]
