@@ -38,6 +38,8 @@ class Runtime:
     exact: bool = True
     #: Whether the clock cut a step short; then no further one starts.
     timed_out: bool = field(default=False, init=False)
+    _hurried: bool = field(default=False, init=False)
+    _started: float = field(default_factory=time.monotonic, init=False)
 
     @classmethod
     def start(
@@ -72,12 +74,17 @@ class Runtime:
         self.timed_out |= self.remaining <= needed
         return self.timed_out
 
+    def affords(self, factor: float) -> bool:
+        """Tell whether an optional step may take `factor` times all the time so far."""
+        self._hurried |= self.remaining < factor * (time.monotonic() - self._started)
+        return not self._hurried
+
     def warn_of_gap(self, objective: float, bound: float) -> None:
         """Warn that a result is not proven optimal, and say why."""
         gap = objective - bound
         share = f" ({gap / abs(objective):.2%} of the objective)" if objective else ""
-        cause = "The time limit was hit. Raise time_limit"
-        if not self.timed_out:
+        cause = "The time limit cut the search short. Raise time_limit"
+        if not (self.timed_out or self._hurried):
             cause = "Too many simplices are nearly as good. Lower the sizes"
         warnings.warn(
             f"The complex is valid but not proven optimal: the gap is {gap:.3g}{share}. "

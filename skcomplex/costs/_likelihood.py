@@ -1,10 +1,12 @@
 """Signed costs: minus the log-odds of each simplex under the Gaussian model."""
 
+import warnings
 from collections.abc import Sequence
 from math import comb, inf
 
 import numpy as np
 from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
 
 from .._runtime import Runtime
 from .._typing import Ints
@@ -60,4 +62,9 @@ def likelihood_costs(
         # Rounded, so that the units of the signals cannot decide a tie.
         found[k] = Shortlist(simplices, -odds.round(6))
         above, beliefs = simplices, certain + (1 - certain) * expit(odds)
+    if runtime.timed_out:
+        message = (
+            "The time ran out before the likelihood costs settled. Raise time_limit."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
     return found

@@ -1,6 +1,7 @@
 """The costs of the triangles, or of a higher order, computed as they are needed."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -48,26 +49,44 @@ class LazyCosts:
         costs[allowed] = self._costs(simplices[allowed])
         return costs
 
-    def cheapest(self, length: float) -> Shortlist:
+    def cheapest(self, length: float, optional: bool = False) -> Shortlist:
         """Return the `length` cheapest candidates, and all of negative cost."""
         listed = self._listed
         if listed is None or (len(listed.costs) < length and listed.floor < math.inf):
-            # A list longer than asked for saves the next scan.
-            total, listed = math.comb(self.n_nodes, self.order + 1), None
-            if self._by_blocks and 2 * length < total:
-                listed = self._scan_blocks(length, min(total // 1024, LONGEST_LIST))
-            if listed is None:
-                listed = scan(
-                    cofaces(self._faces(), 32 * self.smoothness.piece_length),
-                    lambda piece, _: (piece, self._costs(piece)),
-                    self.runtime,
-                    order=self.order,
-                    length=max(length, LONGEST_LIST),
-                    needed=length,
-                    least=-math.inf if callable(self.smoothness.kind) else 0.0,
-                )
-            self._listed = listed
+            longer = self._scan(length, needed=0 if optional else length)
+            if listed is None or not (optional and self.runtime.timed_out):
+                self._listed = listed = longer
         return listed.cheapest(length)
+
+    def _scan(self, length: float, needed: float) -> Shortlist:
+        """List more than `length`, which saves the next scan; late, at least `needed`."""
+        total = math.comb(self.n_nodes, self.order + 1)
+        if self._by_blocks and 2 * length < total:
+            # Those at the very end may prove dearer than their estimates.
+            wanted = max(length + length // 8, min(total // 1024, LONGEST_LIST))
+            for listed in self._scan_blocks(wanted, needed):
+                whole = len(listed.costs) >= length or listed.floor == math.inf
+                if whole or self.runtime.timed_out:
+                    return listed
+        pieces = cofaces(self._faces(), self._piece_length)
+        return self._scan_exactly(pieces, max(length, LONGEST_LIST), needed)
+
+    def _scan_exactly(
+        self, pieces: Iterable[Ints], length: float, needed: float
+    ) -> Shortlist:
+        return scan(
+            pieces,
+            lambda piece, _: (piece, self._costs(piece)),
+            self.runtime,
+            order=self.order,
+            length=length,
+            needed=needed,
+            least=-math.inf if callable(self.smoothness.kind) else 0.0,
+        )
+
+    @property
+    def _piece_length(self) -> int:
+        return 32 * self.smoothness.piece_length
 
     def _costs(self, simplices: Ints) -> Floats:
         costs = self.smoothness(simplices)
@@ -96,27 +115,27 @@ class LazyCosts:
         dense = 4 * len(self.edges) > math.comb(self.n_nodes, 2)
         return plain and dense and self.order == 2 and self.factor > 0
 
-    def _scan_blocks(self, needed: float, wanted: int) -> Shortlist | None:
-        """Scan by estimates; return None if even the finest cannot rank the triples."""
+    def _scan_blocks(self, length: float, needed: float) -> Iterator[Shortlist]:
+        """Yield the triples that ever finer estimates can rank, with their exact costs."""
         for source in self.smoothness.source.from_rough_to_fine():
             blocks = TripleBlocks(
                 replace(self.smoothness, source=source), self.n_nodes, self.edges
             )
-            triples, _, floor = scan(
+            triples, estimates, floor = scan(
                 list(blocks),
                 partial(self._below, blocks),
                 self.runtime,
                 order=2,
-                # More than needed, since those at the very end may prove dearer.
-                length=max(needed + needed // 8, wanted),
+                length=length,
                 needed=needed,
                 least=0,
             )
-            costs = self._costs(triples)
+            # The best come first, in case the time runs out.
+            count = len(triples) // self._piece_length + 1
+            pieces = np.array_split(triples[np.argsort(estimates)], count)
+            triples, costs, reached = self._scan_exactly(pieces, math.inf, needed)
             sure = (costs <= floor) | self.runtime.timed_out
-            if sure.sum() >= min(needed, len(costs)):
-                return Shortlist(triples[sure], costs[sure], floor)
-        return None
+            yield Shortlist(triples[sure], costs[sure], min(floor, reached))
 
     def _below(
         self, blocks: TripleBlocks, block: Block, ceiling: float

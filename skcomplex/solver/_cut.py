@@ -10,6 +10,8 @@ from ._program import Choice, Program
 
 #: With fewer simplices that gain, the flow is quick as it is.
 SMALL_NETWORK = 5000
+#: A flow hears neither the clock nor Ctrl-C, so it gets only this many spare simplices.
+LARGE_NETWORK = 300_000
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,11 @@ class Cut:
         return self.bound + sum(slope * step for slope, step in steps)
 
 
-def minimum_cut(program: Program, prices: Ints) -> Cut:
-    """Solve the maximum-closure problem that the prices leave of an integer program."""
+def minimum_cut(program: Program, prices: Ints) -> Cut | None:
+    """Solve the maximum-closure problem that the prices leave of an integer program.
+
+    Return None if the prices attract too many simplices.
+    """
     levels = program.levels
     net = [np.where(lv.required, 0, lv.costs - p) for lv, p in zip(levels, prices)]
     if len(levels) > 1:
@@ -41,6 +46,10 @@ def minimum_cut(program: Program, prices: Ints) -> Cut:
     # A simplex that costs nothing, faces included, needs no place in the network.
     free = program.interior([on & (costs <= 0) for on, costs in zip(wanted, net)])
     contested = [on & ~given for on, given in zip(wanted, free)]
+    top = levels[-1]
+    due = 4 * top.size + np.count_nonzero(top.costs < 0)
+    if np.count_nonzero(contested[-1]) > due + LARGE_NETWORK:
+        return None
     choice = free
     if any(on.any() for on in contested):
         taken, residual = _flow(program, net, contested)

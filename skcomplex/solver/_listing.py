@@ -38,7 +38,7 @@ class Shortlist(NamedTuple):
         """Whether all candidates may be listed at once."""
         return True
 
-    def cheapest(self, length: float) -> "Shortlist":
+    def cheapest(self, length: float, optional: bool = False) -> "Shortlist":
         """Keep `length` simplices, ties in table order, and all of negative cost."""
         length = max(length, int(np.count_nonzero(self.costs < 0)))
         if length >= len(self.costs):
@@ -60,8 +60,11 @@ class CostTable(Protocol):
     def is_short(self) -> bool:
         """Whether all candidates may be listed at once."""
 
-    def cheapest(self, length: float) -> Shortlist:
-        """Return the `length` cheapest candidates, and all of negative cost."""
+    def cheapest(self, length: float, optional: bool = False) -> Shortlist:
+        """Return the `length` cheapest candidates, and all of negative cost.
+
+        If they are `optional` and the time runs out, an earlier, shorter list will do.
+        """
 
     def of(self, simplices: Ints) -> Floats:
         """Return the costs of simplices; infinity for those that are no candidates."""
@@ -85,13 +88,13 @@ class Problem:
         lengths = [
             math.inf if whole else max(2 * size, SHORTEST_LIST) for size in implied
         ]
-        return self._listed(sizes, lengths, seeded=False)
+        return self._listed(sizes, lengths, widened=False)
 
     def _listed(
-        self, sizes: Sequence[int], lengths: list[float], seeded: bool
+        self, sizes: Sequence[int], lengths: list[float], widened: bool
     ) -> Program:
-        lists = [table.cheapest(n) for table, n in zip(self.tables, lengths)]
-        seeds = self._seeds(sizes, lists, seeded)
+        lists = [table.cheapest(n, widened) for table, n in zip(self.tables, lengths)]
+        seeds = self._seeds(sizes, lists, widened)
         above = no_simplices(len(lists) + 1)
         for k in range(len(lists) - 1, -1, -1):
             if lists[k].floor < math.inf:
@@ -110,7 +113,9 @@ class Problem:
                 max(min(GROWTH * length, max(WIDEST_LIST, 4 * size)), length)
                 for length, size in zip(lengths, sizes)
             ]
-            return None if longer == lengths else self._listed(sizes, longer, seeded=True)
+            return (
+                None if longer == lengths else self._listed(sizes, longer, widened=True)
+            )
 
         return Program(levels, widen)
 
@@ -125,11 +130,11 @@ class Problem:
         return Shortlist(simplices, merged, listed.floor)
 
     def _seeds(
-        self, sizes: Sequence[int], lists: Sequence[Shortlist], seeded: bool
+        self, sizes: Sequence[int], lists: Sequence[Shortlist], widened: bool
     ) -> list[Ints]:
         """Return simplices that a good choice may need though they are not cheap."""
         seeds = [self.required_edges, *map(no_simplices, range(2, len(lists) + 1))]
-        if seeded:
+        if widened:
             cliques = unique(lists[0].cheapest(sizes[0]).simplices, self.required_edges)
             for k in range(1, len(lists)):
                 seeds[k] = cliques = next(cofaces(cliques, LONGEST_LIST))

@@ -13,7 +13,7 @@ from ._cut import Cut, minimum_cut
 from ._grid import STEPS, TOLERANCE, threshold
 from ._program import Program
 
-MOST_CUTS_PER_LEVEL = 60
+MOST_CUTS_PER_LEVEL, MOST_REFUSALS = 60, 4
 
 
 def ascend(program: Program, runtime: Runtime) -> Iterator[Cut]:
@@ -26,12 +26,16 @@ def ascend(program: Program, runtime: Runtime) -> Iterator[Cut]:
     radius, at_rim = STEPS / (1 + sum(level.size for level in levels)), False
     enough = TOLERANCE / 8 if runtime.exact else 1e-5 * STEPS
     cuts: list[Cut] = []
+    refusals = 0
     for _ in range(MOST_CUTS_PER_LEVEL * len(levels)):
         began = time.monotonic()
         cut = minimum_cut(program, prices)
         took = time.monotonic() - began
-        yield cut
-        cuts.append(replace(cut, reduced_costs=[]))
+        if cut is None:
+            radius, at_rim, refusals = radius / 3, False, refusals + 1
+        else:
+            yield cut
+            cuts.append(replace(cut, reduced_costs=[]))
         best = max(cuts, key=lambda cut: cut.bound)
         if best is cuts[-1] and at_rim:
             radius *= 3
@@ -41,8 +45,10 @@ def ascend(program: Program, runtime: Runtime) -> Iterator[Cut]:
         at_rim = np.abs(step).max() > 0.99 * radius
         prices = best.prices + np.rint(step).astype(np.int64)
         tried = any(np.array_equal(prices, cut.prices) for cut in cuts)
-        # A cut cannot be interrupted, so none starts that would end late.
-        if tried or promised < enough or runtime.expired(took):
+        if tried or promised < enough or refusals > MOST_REFUSALS:
+            return
+        # A cut cannot be interrupted, so none starts that would leave no time to repair.
+        if runtime.expired(2 * took):
             return
 
 

@@ -65,7 +65,9 @@ class Search:
             # Local search needs room above the prices; a proof needs the whole gap.
             room = 1 if step == self._cut_and_repair and self.best else self._gap
             cramped = step != self._branch_on_whole and self._headroom < room
-            if cramped and (wider := self.program.widen()):
+            if cramped and self._may_widen() and (wider := self.program.widen()):
+                if self._runtime.expired():
+                    return None
                 best = self.best and wider.choose(self.program.simplices(self.best))
                 return Search(wider, best, self._runtime)
         return None
@@ -90,6 +92,10 @@ class Search:
         """The least that a simplex off the lists adds to the bound of the cut."""
         levels = zip(self._integers.levels, self._cut.prices.tolist())
         return min(level.floor - price for level, price in levels)
+
+    def _may_widen(self) -> bool:
+        """Steps on long lists are slow to stop, and must leave time for local search."""
+        return self.program.n_variables < LARGEST_CORE or self._runtime.affords(4)
 
     def _offer(self, choice: Choice | None) -> None:
         if choice is not None and self._integers.admits(choice):
@@ -148,7 +154,7 @@ class Search:
     def _branch_on_cores(self) -> None:
         size = FIRST_CORE
         while self._gap > TOLERANCE and not self._runtime.expired():
-            core, margin = self._core(size)
+            core, margin = self._core(size, self._headroom - 1)
             self._branch(core, self._cut.bound + margin + 1)
             if margin >= min(self._headroom - 1, self._objective - self._cut.bound):
                 return
@@ -171,10 +177,11 @@ class Search:
         self._offer(found and self.program.choose(core.simplices(found)))
         self._bound = max(self._bound, min(bound, outside))
 
-    def _core(self, size: int) -> tuple[Program, float]:
+    def _core(self, size: int, most: float = math.inf) -> tuple[Program, float]:
         """Fix all but about `size` variables as the cut has them.
 
-        Also return a margin: to go against one of them adds more than that to the bound.
+        Also return a margin, up to `most`: to go against a fixed variable adds more than
+        that to the bound.
         """
         distances, below = [], np.empty(0, dtype=np.int64)
         for level, reduced in zip(self._integers.levels, self._cut.reduced_costs):
@@ -182,7 +189,7 @@ class Search:
             taking = surcharge + level.over_faces(below)
             distances.append(np.where(reduced < 0, -reduced, taking))
             below = surcharge
-        margin = min(self._objective - self._cut.bound, self._headroom - 1)
+        margin = min(self._objective - self._cut.bound, most)
         ranked = np.concatenate(distances)
         if size < len(ranked):
             margin = min(margin, ranked_at(ranked, size) - 1)

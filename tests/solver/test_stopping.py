@@ -9,7 +9,7 @@ from oracles import assert_valid, milp_optimum, rows
 from sklearn.exceptions import ConvergenceWarning
 
 from skcomplex import JointSimplicialLearner, _runtime
-from skcomplex.solver import select_simplices
+from skcomplex.solver import _cut, select_simplices
 
 
 def random_costs(n_nodes):
@@ -56,6 +56,23 @@ def test_a_nearly_full_cap_is_met_without_a_search():
     ties = np.ones(comb(60, 2)), np.ones(comb(60, 3))
     found = select_simplices(*ties, 0, 1130, alpha=0.5, time_limit=1e-6)
     assert_valid(found.simplices, [0, 1130], 2)
+
+
+@pytest.mark.filterwarnings("ignore:The complex is valid")
+def test_likelihood_costs_that_were_cut_short_say_so(data):
+    learner = JointSimplicialLearner(*data.sizes, cost="likelihood", time_limit=1e-6)
+    with pytest.warns(ConvergenceWarning, match="likelihood costs"):
+        learner.fit(data.X0, data.X1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_refused_networks_leave_the_optimum_in_reach(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    costs = [10 * rng.random(45), 0.1 * rng.random(120)]
+    monkeypatch.setattr(_cut, "LARGE_NETWORK", 0)
+    found = select_simplices(*costs, 3, 4)
+    assert found.status == "optimal"
+    assert found.objective == pytest.approx(milp_optimum(10, costs, [3, 4]))
 
 
 def test_ties_fall_the_same_way_each_time():
