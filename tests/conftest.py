@@ -2,7 +2,7 @@ import pytest
 
 from skcomplex.costs import _gram, _smoothness, _table
 from skcomplex.datasets import make_simplicial_signals
-from skcomplex.solver import _cut, _listing, _search
+from skcomplex.solver import _cut, _listing, _repack, _search
 
 
 @pytest.fixture(scope="session")
@@ -23,6 +23,8 @@ def shrink():
         patch.setattr(_listing, "GROWTH", 2)
         patch.setattr(_search, "FIRST_CORE", 4)
         patch.setattr(_cut, "SMALL_NETWORK", 0)
+        patch.setattr(_repack, "FEW_VARIABLES", 0)
+        patch.setattr(_repack, "DIVES", 2)
         patch.setattr(_gram, "SIDE", 3)
         patch.setattr(_smoothness, "CHUNK", 1)
         patch.setattr(_table, "LONGEST_LIST", 2)

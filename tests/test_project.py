@@ -34,7 +34,15 @@ def test_the_code_in_the_docs_runs(page, tmp_path):
 
 
 def test_the_reference_lists_the_public_names():
-    modules = ["", ".datasets", ".io", ".metrics", ".model_selection", ".plotting", ".solver"]
+    modules = [
+        "",
+        ".datasets",
+        ".io",
+        ".metrics",
+        ".model_selection",
+        ".plotting",
+        ".solver",
+    ]
     public = {
         f"skcomplex{module}.{name}"
         for module in modules

@@ -70,8 +70,8 @@ PARTS = {
         Number of nodes.
     n_features_in_ : int
         Number of columns of `X0`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their labels, if all are text.
+    feature_names_in_ : ndarray of str
+        The label of each, if all are text.
     """,
 }
 

@@ -1,82 +1,98 @@
-"""The linear relaxation, rounded one triangle at a time."""
+"""The linear relaxation of a packing, rounded a few triangles at a time."""
 
 from math import inf
 
 import numpy as np
+from ortools.linear_solver.linear_solver_pb2 import MPSolutionResponse
 from ortools.linear_solver.pywraplp import Solver
 
 from .._runtime import Runtime
 from .._typing import Floats, Mask
 from ._grid import STEPS
-from ._program import Choice, Program
+from ._program import Level
 
 SCALE = STEPS / 1000
+SETTINGS = "use_preprocessing:false use_dual_simplex:true use_scaling:false"
 
 
-class Relaxation:
-    """The relaxation of a small program, kept warm between solves."""
+class Dive:
+    """Fill the room that the `kept` triangles leave. An edge costs its toll, once."""
 
-    def __init__(self, program: Program, runtime: Runtime) -> None:
-        self._runtime, self._required = runtime, program.levels[1].required
+    def __init__(self, level: Level, tolls: Floats, kept: Mask, runtime: Runtime) -> None:
+        self._kept, self._runtime, self.steps = kept, runtime, 0
+        self._rows = np.flatnonzero(~kept & ~level.blocked(kept, len(tolls)))
+        self._faces, self._load = level.faces[self._rows], level.load(kept, len(tolls))
+        self._paid = packing_cost(level, tolls, kept)
         self._lp = lp = Solver.CreateSolver("GLOP")
-        lp.SetSolverSpecificParametersAsString(
-            "use_preprocessing:false use_dual_simplex:true"
-        )
-        self._variables: list[list] = []
-        for level in program.levels:
-            own = [lp.NumVar(float(low), 1, "") for low in level.required]
-            size, rooms = lp.Constraint(level.size, inf), {}
-            for variable, cost, faces in zip(
-                own, level.costs / SCALE, level.faces.tolist()
-            ):
-                lp.Objective().SetCoefficient(variable, cost)
-                size.SetCoefficient(variable, 1)
-                for face in faces:
-                    below, inclusion = self._variables[-1][face], lp.Constraint(0, inf)
-                    inclusion.SetCoefficient(below, 1)
-                    inclusion.SetCoefficient(variable, -1)
-                    if level.cap:
-                        if face not in rooms:
-                            rooms[face] = lp.Constraint(0, inf)
-                            rooms[face].SetCoefficient(below, level.cap)
-                        rooms[face].SetCoefficient(variable, -1)
-            self._variables.append(own)
+        lp.SetSolverSpecificParametersAsString(SETTINGS)
+        self._triangles = [lp.NumVar(0, 1, "") for _ in self._rows]
+        self._edges, rooms, objective = {}, {}, lp.Objective()
+        for edge in np.unique(self._faces).tolist():
+            room = int((level.cap or 0) - self._load[edge])
+            if self._load[edge] or not tolls[edge]:
+                rooms[edge] = lp.Constraint(-inf, room)
+            else:
+                self._edges[edge], rooms[edge] = (
+                    lp.NumVar(0, 1, ""),
+                    lp.Constraint(-inf, 0),
+                )
+                rooms[edge].SetCoefficient(self._edges[edge], -room)
+                objective.SetCoefficient(self._edges[edge], tolls[edge] / SCALE)
+        size = lp.Constraint(level.size - int(kept.sum()), inf)
+        costs = level.costs[self._rows] / SCALE
+        for triangle, cost, faces in zip(self._triangles, costs, self._faces.tolist()):
+            objective.SetCoefficient(triangle, cost)
+            for row in (size, *map(rooms.__getitem__, faces)):
+                row.SetCoefficient(triangle, 1)
 
-    def dive(
-        self, kept: Mask, cutoff: float, rng: np.random.Generator
-    ) -> tuple[Choice | None, int]:
-        """Round, with the `kept` triangles fixed, while the cost stays under the cutoff.
-
-        Also return the number of steps taken.
-        """
-        triangles = self._variables[1]
-        for variable, low in zip(triangles, (kept | self._required).tolist()):
-            variable.SetBounds(low, 1)
-        cost, steps, rises = self._solve(), 0, []
+    def run(self, cutoff: float, rng: np.random.Generator) -> Mask | None:
+        """Return all triangles of a packing, unless the cost passes the cutoff first."""
+        cost, rises = self._solve(), []
         while cost < cutoff:
-            values = self._values(1)
+            values = self._values()
             split = np.flatnonzero((values > 1e-6) & (values < 1 - 1e-6))
             if not len(split):
-                return [self._values(k) > 0.5 for k in range(len(self._variables))], steps
-            variable = triangles[
-                split[(values[split] + 0.1 * rng.random(len(split))).argmax()]
-            ]
-            variable.SetBounds(1, 1)
+                found = self._kept.copy()
+                found[self._rows[values > 0.5]] = True
+                return found
+            ranked = split[np.argsort(-values[split] - 0.3 * rng.random(len(split)))]
+            first, others = ranked[0], ranked[1 : 1 + len(split) // 20]
+            for row in (first, *others[values[others] > 0.75]):
+                self._fix(row, 1)
             taking = self._solve()
             rises.append(taking - cost)
-            cost, steps = taking, steps + 1
+            cost, self.steps = taking, self.steps + 1
             # After a steep rise, see whether leaving the triangle out is better.
-            if taking >= cutoff or rises[-1] > 2 * np.mean(rises):
-                variable.SetBounds(0, 0)
+            if taking >= cutoff or rises[-1] > 1.5 * np.mean(rises):
+                self._fix(first, 0)
                 if (cost := self._solve()) > taking:
-                    variable.SetBounds(1, 1)
+                    self._fix(first, 1)
                     cost = self._solve() if taking < cutoff else taking
-        return None, steps
+        return None
+
+    def _fix(self, row: int, value: int) -> None:
+        """Fix a triangle, and charge the whole toll for the edges of those taken."""
+        self._load[self._faces[row]] += value - int(self._triangles[row].lb())
+        self._triangles[row].SetBounds(value, value)
+        for edge in self._faces[row].tolist():
+            if edge in self._edges:
+                self._edges[edge].SetLb(float(self._load[edge] > 0))
 
     def _solve(self) -> float:
-        if self._runtime.expired() or self._lp.Solve() != Solver.OPTIMAL:
+        if self._runtime.expired():
             return inf
-        return SCALE * self._lp.Objective().Value()
+        self._lp.SetTimeLimit(1 + int(1000 * min(self._runtime.remaining, 1e6)))
+        if self._lp.Solve() != Solver.OPTIMAL:
+            return inf
+        return self._paid + SCALE * self._lp.Objective().Value()
 
-    def _values(self, k: int) -> Floats:
-        return np.array([variable.solution_value() for variable in self._variables[k]])
+    def _values(self) -> Floats:
+        self._lp.FillSolutionResponseProto(response := MPSolutionResponse())
+        return np.array(response.variable_value)[: len(self._rows)]
+
+
+def packing_cost(level: Level, tolls: Floats, chosen: Mask) -> float:
+    """Return the cost of triangles, with the tolls of their edges."""
+    return float(
+        level.costs[chosen].sum() + tolls[level.load(chosen, len(tolls)) > 0].sum()
+    )

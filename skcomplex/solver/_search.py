@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._runtime import Runtime
-from ..topology._indexing import locate
 from ._caps import with_priced_caps
 from ._cpsat import branch_and_bound
 from ._cut import Cut
@@ -145,8 +144,7 @@ class Search:
         )
         start = core.choose(chosen)
         if self.program.cap:
-            rows = locate(core.levels[1].simplices, self.program.levels[1].simplices)
-            found = repack(core, start, self._cut.reduced_costs[1][rows], self._runtime)
+            found = repack(core, start, self._runtime)
         else:
             found = improve(core, start, int(self._bound), self._runtime)
         self._offer(self.program.choose(core.simplices(found)))
