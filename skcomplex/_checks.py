@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import filterfalse
 from numbers import Real
 from typing import Any
 
@@ -68,13 +69,21 @@ def real_array(values: Any, name: str) -> Floats:
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: give {name} as real numbers.")
     if array.dtype.kind not in "biuf":
-        texts = (v for v in array.ravel().tolist() if isinstance(v, str | bytes))
-        if (text := next(texts, None)) is not None or array.dtype.kind != "O":
-            found = (
-                f"values of type {array.dtype}" if text is None else f"the text {text!r}"
-            )
+        texts = [v for v in array.ravel().tolist() if isinstance(v, str | bytes)]
+        if texts or array.dtype.kind != "O":
+            found = f"values of type {array.dtype}"
+            if texts:  # one odd cell turns a whole column into text: show that one
+                found = f"the text {next(filterfalse(_is_numeral, texts), texts[0])!r}"
             raise ValueError(f"{name} holds {found}. Convert it to numbers first.")
     copy = np.array(array, dtype=np.float64, order="C")
     if np.ma.isMaskedArray(values):
         copy[np.ma.getmaskarray(values)] = np.nan
     return copy
+
+
+def _is_numeral(text: str | bytes) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return text.isascii()

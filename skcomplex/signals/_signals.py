@@ -23,7 +23,7 @@ from ._labels import labelled_pairs
 from ._layout import find_node_axis
 from ._nodes import find_nodes, given_names
 from ._pairs import Folding, unstack
-from ._table import read_edge_table, spread
+from ._table import check_complete, read_edge_table, spread
 
 
 class Signals:
@@ -180,6 +180,8 @@ class Signals:
         pairs = node_indices(nodes, n_nodes, names, "The table")
         folding = Folding(oriented, combine, names)
         pairs, wide = spread(*folding.fold(pairs, values, samples))
+        if not allow_nan:
+            check_complete(pairs, wide, names)
         return cls(
             X0,
             wide.T if axis else wide,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Floats, Ints
+from ..topology._names import Names, describe
 from ._arrays import blank, cells_of, column_floats
 
 
@@ -47,6 +48,17 @@ def spread(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
     wide = np.full((first.sum(), samples.max() + 1, values.shape[1]), np.nan)
     wide[np.cumsum(first) - 1, samples] = values
     return keys[first, :2], wide.reshape(len(wide), -1)
+
+
+def check_complete(pairs: Ints, wide: Floats, names: Names | None) -> None:
+    """Refuse gaps, and show the emptiest pair: a misspelt name makes one."""
+    gaps = np.isnan(wide).sum(axis=1)
+    if gaps.any():
+        raise ValueError(
+            f"The pair {describe(pairs[gaps.argmax()], names)} has no row, or NaN, for "
+            f"{gaps.max()} of the {wide.shape[1]} samples. Check the spelling of the nodes "
+            "and samples; if those are real gaps, give allow_nan=True."
+        )
 
 
 def _check_columns(present: list[Any], wanted: list[Any]) -> None:

@@ -163,3 +163,26 @@ def test_exchange_rates():
     chosen = [own in rows(found.triangles_) for own in simplices(25, 2)]
     assert found.status_ == "optimal"
     assert curls[chosen].max() <= np.sort(curls)[99] + 1e-14
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "message"),
+    [
+        (
+            "to",
+            ["b", "c", "b", "c."],
+            r"pair \('a', 'c'\) has no row, or NaN, for 1 of the 2",
+        ),
+        ("flow", ["1.5", "2", "(3)", "4"], r"the text '\(3\)'"),
+    ],
+)
+def test_a_table_error_shows_the_odd_cell(column, cells, message):
+    table = {
+        "from": ["a"] * 4,
+        "to": ["b", "c"] * 2,
+        "flow": [1] * 4,
+        "day": [1, 1, 2, 2],
+    }
+    roles = {"source": "from", "target": "to", "value": "flow", "sample": "day"}
+    with pytest.raises(ValueError, match=message):
+        Signals.from_edge_table(table | {column: cells}, **roles, oriented=True)
