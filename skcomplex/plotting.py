@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._checks import check_count, real_array
 from ._optional import require
 from ._typing import Floats, Ints
+from .signals._arrays import labels_of
 from .topology import SimplicialComplex
 from .topology._complex import aligned
 from .topology._export import named
@@ -42,7 +43,7 @@ def plot_complex(
         Of order 2 at most.
     truth : SimplicialComplex, optional
         Marks each simplex as a hit, missed or false.
-    pos : array-like of shape (n_nodes, 2), or dict by name, optional
+    pos : array-like of shape (n_nodes, 2), or dict or frame by name, optional
         Where the nodes lie. By default a force-directed layout, of the truth if given.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
@@ -252,6 +253,8 @@ def _layout(reference: SimplicialComplex) -> Floats:
 
 
 def _read_points(pos: Any, names: tuple[Any, ...]) -> Floats:
+    if labels := labels_of(pos, 0):
+        pos = dict(zip(labels, pos.to_numpy()))
     if isinstance(pos, Mapping):
         for name in set(names) - set(pos):
             raise ValueError(f"pos has no place for the node {name!r}.")

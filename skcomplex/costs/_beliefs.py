@@ -76,11 +76,7 @@ class Beliefs:
         parts = self._decompose(weights)
         n_samples = self._rows.shape[1]
         spectra = [
-            Spectrum(
-                values,
-                np.full(len(part), n_samples),
-                np.square(vectors.T @ self._rows[part]).sum(axis=1),
-            )
+            Spectrum.along(values, vectors, self._rows[part])
             for part, values, vectors in parts
         ]
         model = Gaussian.fit(Spectrum.join([self._others, *spectra]))

@@ -1,5 +1,6 @@
 """The pairs that may be edges, and those that must."""
 
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -68,6 +69,10 @@ def _all_pairs(n_nodes: int) -> Ints:
 def _pairs(given: Any, signals: Signals, parameter: str) -> Ints:
     if given is None:
         return no_simplices(1)
+    if isinstance(given, Iterator):
+        raise TypeError(
+            f"{parameter} is an iterator, which one fit would use up. Give a list."
+        )
     return unique(simplex_rows(given, 2, signals.n_nodes, signals.node_names, parameter))
 
 

@@ -49,6 +49,8 @@ class Smoothness:
         nodes = self.source
         if simplices.shape[1] > 2 or not isinstance(nodes, Observed):
             return False
+        if nodes.table is not None:
+            return False
         stored = nodes.values.size / (nodes.n_nodes * nodes.n_samples)
         share = len(simplices) / comb(nodes.n_nodes, 2)
         return (

@@ -10,7 +10,7 @@ from scipy.linalg import eigh, eigh_tridiagonal
 from scipy.linalg.blas import daxpy, ddot, dscal
 from scipy.sparse.csgraph import connected_components
 
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 from ..signals._arrays import Matrix, dense
 from ..topology._operators import gram
 
@@ -31,6 +31,11 @@ class Spectrum(NamedTuple):
         return cls(np.zeros(1), np.array([count]), np.array([energy]))
 
     @classmethod
+    def along(cls, values: Floats, vectors: Floats, rows: Floats) -> "Spectrum":
+        energies = np.square(vectors.T @ rows).sum(axis=1)
+        return cls(values, np.full(len(values), rows.shape[1]), energies)
+
+    @classmethod
     def join(cls, parts: "list[Spectrum]") -> "Spectrum":
         return cls(*map(np.concatenate, zip(*parts)))
 
@@ -49,21 +54,23 @@ class Excerpt:
     others: Spectrum
 
     def spectrum(self) -> Spectrum:
-        """Return the spectrum; estimated, for large parts and with gaps."""
+        """Return the spectrum; estimated, where that would take long."""
         signals = dense(self.rows) - self.centre
         if np.isnan(signals).any():
             return Spectrum.join([self.others, *self._with_gaps(signals)])
         parts, laplacian = [self.others], gram(self.contrasts)
-        n_samples = self.rows.shape[1]
         for part in independent_parts(laplacian):
             block, rows = laplacian[part][:, part], signals[part]
             if len(part) <= LARGEST_EXACT:
                 values, vectors = eigh(block.toarray(), driver="evd")
-                energies = np.square(vectors.T @ rows).sum(axis=1)
-                parts.append(Spectrum(values, np.full(len(part), n_samples), energies))
+                parts.append(Spectrum.along(values, vectors, rows))
             else:
-                probes = _signs(self.labels[part], PROBES) * np.sqrt(n_samples / PROBES)
-                parts += _estimate(block.dot, rows, probes)
+                probes = _signs(self.labels[part], PROBES) * np.sqrt(
+                    rows.shape[1] / PROBES
+                )
+                parts += self._estimate(
+                    block.dot, rows, probes, np.ones(rows.shape, bool)
+                )
         return Spectrum.join(parts)
 
     def _with_gaps(self, signals: Floats) -> list[Spectrum]:
@@ -71,6 +78,16 @@ class Excerpt:
         present = ~np.isnan(signals)
         n_samples, transposed = present.shape[1], self.contrasts.T.tocsr()
         whole = (abs(transposed) @ ~present == 0)[:, None, :]
+        _, firsts, pattern = np.unique(
+            np.packbits(present, axis=0), axis=1, return_index=True, return_inverse=True
+        )
+        if 4 * len(firsts) * len(present) ** 3 <= LARGEST_EXACT**3:
+            parts, contrasts = [], self.contrasts.toarray()
+            for number, first in enumerate(firsts):
+                factor = contrasts[present[:, first]][:, whole[:, 0, first]]
+                rows = signals[:, pattern.ravel() == number][present[:, first]]
+                parts.append(Spectrum.along(*np.linalg.eigh(factor @ factor.T), rows))
+            return parts
 
         def laplacian(x: Floats) -> Floats:
             contrasts = (transposed @ x).reshape(
@@ -80,7 +97,30 @@ class Excerpt:
 
         repeats = -(-16 * PROBES // n_samples) if len(present) < 5000 else 1
         probes = _signs(self.labels, repeats * n_samples) * np.tile(present, repeats)
-        return _estimate(laplacian, np.nan_to_num(signals), probes / np.sqrt(repeats))
+        probes /= np.sqrt(repeats)
+        return self._estimate(laplacian, np.nan_to_num(signals), probes, present)
+
+    def _estimate(
+        self,
+        laplacian: Callable[[Floats], Floats],
+        rows: Floats,
+        probes: Floats,
+        present: Mask,
+    ) -> list[Spectrum]:
+        """Take the energies from the signals, and the counts from random signs."""
+        exact = []
+        if not self.contrasts.sum(axis=0).any():
+            # Constants lie at zero. A criterion may discount them, so they are not estimated.
+            level = _constant_part(rows, present)
+            exact = [Spectrum.at_zero(present.any(axis=0).sum(), np.square(level).sum())]
+            rows, probes = rows - level, probes - _constant_part(probes, probes != 0)
+        seen, energies = _quadrature(laplacian, rows)
+        probed, counts = _quadrature(laplacian, probes)
+        return [
+            *exact,
+            Spectrum(seen, 0 * seen, energies),
+            Spectrum(probed, counts, 0 * probed),
+        ]
 
 
 def independent_parts(laplacian: sparse.csr_array) -> Iterator[Ints]:
@@ -94,13 +134,8 @@ def independent_parts(laplacian: sparse.csr_array) -> Iterator[Ints]:
         yield from np.split(rows, np.flatnonzero(np.diff(bundle[rows])) + 1)
 
 
-def _estimate(
-    laplacian: Callable[[Floats], Floats], rows: Floats, probes: Floats
-) -> list[Spectrum]:
-    """Take the energies from the signals, and the counts from random signs."""
-    seen, energies = _quadrature(laplacian, rows)
-    probed, counts = _quadrature(laplacian, probes)
-    return [Spectrum(seen, 0 * seen, energies), Spectrum(probed, counts, 0 * probed)]
+def _constant_part(columns: Floats, present: Mask) -> Floats:
+    return present * (columns.sum(axis=0) / np.maximum(present.sum(axis=0), 1))
 
 
 def _quadrature(

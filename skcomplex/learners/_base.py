@@ -149,7 +149,11 @@ class BaseLearner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         self.objective_ = costs.objective(tables)
         closed = without_violations(tables)
         self.complex_ = SimplicialComplex._of(signals.n_nodes, closed, signals.node_names)
-        self.C1_, self.C2_ = path.sizes
+        # Negative costs may add simplices to those that "auto" asked for.
+        self.C1_, self.C2_ = (
+            max(size, len(table)) if own is None else size
+            for own, size, table in zip(given, path.sizes, tables)
+        )
         self.size_path_ = path.as_dict()
         self.smoothness_, self.n_nodes_ = kind, signals.n_nodes
         self._node_axis = signals._axis
@@ -262,7 +266,10 @@ class BaseLearner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     def _read_new(self, X0: Any, X1: Any) -> Signals:
         check_is_fitted(self)
         same_nodes(self, X0, self._node_axis)
-        return read_signals(X0, X1, self._node_axis)
+        signals = read_signals(X0, X1, self._node_axis)
+        if X0 is None:
+            same_nodes(self, signals, self._node_axis)
+        return signals
 
 
 def without_violations(tables: Sequence[Ints]) -> list[Ints]:

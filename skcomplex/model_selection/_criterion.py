@@ -44,11 +44,14 @@ class GradedCriterion(Criterion):
             [replace(nodes, centre=sample_means(nodes.source))], len(h1.costs)
         )
         self._h1, self._ranked = h1, np.sort(h1.costs)
+        count = nodes.source.n_samples
+        if nodes.source.has_gaps:
+            count -= int(np.isnan(nodes.source.values).all(axis=0).sum())
+        self._shared = Spectrum.at_zero(-count, 0)
 
     def _spectrum(self, model: Evidence, simplices: Ints) -> Spectrum:
         cut = self._ranked[: len(simplices) + 1].max(initial=0)
         weights = cut / np.maximum(self._h1.of(simplices), cut / 100 or 1) - 1
-        shared = Spectrum.at_zero(-model.source.n_samples, 0)
         return Spectrum.join(
-            [model.excerpt(simplices, weights.clip(0)).spectrum(), shared]
+            [model.excerpt(simplices, weights.clip(0)).spectrum(), self._shared]
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import check_option
 from ..topology._names import check_names
-from ._arrays import labels_of, shape_of
+from ._arrays import is_frame, labels_of, shape_of
 from ._layout import find_node_axis, without_labels
 from ._signals import Signals
 
@@ -61,7 +61,13 @@ def same_nodes(learner: Any, X0: Any, axis: int) -> None:
             f"X has {n_nodes} features, but {type(learner).__name__} is expecting "
             f"{learner.n_nodes_} features as input: one for each node.{cure}"
         )
-    known = learner.complex_.node_names
+    known, counting = learner.complex_.node_names, range(n_nodes)
+    # Labels that count from zero are no names, unless the other side shuffles them.
+    if set(counting) in (set(labels or ()), set(known or ())):
+        known, labels = (
+            known or counting,
+            labels or (list(counting) if is_frame(X0) else None),
+        )
     for new, old in zip(check_names(labels or ()), known or ()):
         if new != old:
             raise ValueError(

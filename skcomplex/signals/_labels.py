@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain, combinations, combinations_with_replacement
+from math import comb
 from typing import Any
 
 from ..topology._names import spelling
@@ -17,12 +19,12 @@ def labelled_pairs(
         return None
     if all(isinstance(label, tuple) and len(label) == 2 for label in labels):
         return list(labels)
-    if not names or not all(isinstance(label, str) for label in labels):
+    if not all(isinstance(label, str) for label in labels):
         return None
-    known = {spelling(name): name for name in names}
-    readings = [_readings(label, known) for label in labels]
+    known = {spelling(name): name for name in names or ()}
+    readings = [_readings(label, known) for label in labels] if known else []
     if not any(readings):
-        return None
+        return _by_pattern(labels, known)
     for label, found in zip(labels, readings):
         if len(found) != 1:
             problem = (
@@ -33,6 +35,60 @@ def labelled_pairs(
                 "Signals(..., pairs=...)."
             )
     return [found.pop() for found in readings]
+
+
+def check_order(labels: Sequence[Any] | None) -> None:
+    """Refuse to read by position labels that list all pairs in another order."""
+    pairs = _all_pairs_in(labels or ())
+    if pairs and pairs != list(combinations(dict.fromkeys(chain(*pairs)), 2)):
+        raise ValueError(
+            f"The labels of X1 name pairs, such as {pairs[0]}, out of the usual order, but "
+            "the nodes lack these names. Give X0 as a frame with them (in a pipeline, use "
+            'set_output(transform="pandas")), or give Signals(..., node_names=...).'
+        )
+
+
+def mentions_nodes(label: Any, names: Sequence[Any], count: int) -> bool:
+    """Tell whether a label is a tuple, or text that holds so many of the names."""
+    if not isinstance(label, str):
+        return isinstance(label, tuple)
+    return len(set(JOINT.split(label)).intersection(map(str, names))) >= count
+
+
+def _by_pattern(
+    labels: Sequence[str], known: dict[str, Any]
+) -> list[tuple[Any, ...]] | None:
+    """Read labels such as "flow_a_b" or "a to b" by name, and "0-1" by position."""
+    pairs = _all_pairs_in(labels)
+    nodes = set(chain(*pairs))
+    if nodes and all(spelling(node) in known for node in nodes):
+        return [tuple(_as_known(node, known) for node in pair) for pair in pairs]
+    if nodes and nodes == set(map(str, range(len(nodes)))):
+        return [tuple(map(int, pair)) for pair in pairs]
+    return None
+
+
+def _all_pairs_in(labels: Sequence[Any]) -> list[tuple[str, ...]]:
+    """Split the labels alike, if some way makes them all the pairs of some nodes."""
+    if len(labels) < 3 or not all(isinstance(label, str) for label in labels):
+        return []
+    start, end = _shared_words(labels), _shared_words([label[::-1] for label in labels])
+    cores = [label[start : len(label) - end] for label in labels]
+    for first, last in combinations_with_replacement(JOINT.finditer(cores[0]), 2):
+        pairs = [
+            tuple(core.split(cores[0][first.start() : last.end()])) for core in cores
+        ]
+        distinct = {frozenset(pair) for pair in pairs if len(set(pair)) == len(pair) == 2}
+        if len(distinct) == len(pairs) == comb(len(set(chain(*pairs))), 2):
+            return pairs
+    return []
+
+
+def _shared_words(labels: Sequence[str]) -> int:
+    """Return the length of the words, with their punctuation, that all labels begin with."""
+    first, last = min(labels), max(labels)
+    ends = (joint.end() for joint in JOINT.finditer(first))
+    return max((end for end in ends if last.startswith(first[:end])), default=0)
 
 
 def _readings(label: str, known: dict[str, Any]) -> set[tuple[Any, ...]]:

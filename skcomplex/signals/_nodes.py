@@ -5,8 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..topology._indexing import nodes_of
-from ..topology._names import Names, check_distinct_spelling, check_names, sorted_names
-from ._arrays import labels_of, shape_of
+from ..topology._names import (
+    Names,
+    check_distinct_spelling,
+    check_names,
+    find_name,
+    sorted_names,
+)
+from ._arrays import as_floats, is_frame, labels_of, shape_of
 
 
 def given_names(node_names: Any, X0: Any, axis: int) -> Names | None:
@@ -23,6 +29,31 @@ def given_names(node_names: Any, X0: Any, axis: int) -> Names | None:
     return names
 
 
+def align_squares(X1: Any, names: Names | None) -> tuple[Any, Names | None]:
+    """Put a list of labelled square frames in the order of the names, or of the first."""
+    if not isinstance(X1, list | tuple) or not any(
+        labels_of(own, 1) for own in X1 if is_frame(own)
+    ):
+        return X1, names
+    squares = []
+    for frame in X1:
+        columns = check_names(labels_of(frame, 1) or range(len(frame)))
+        names = names or columns
+        places = (
+            {label: place for place, label in enumerate(check_names(own))}
+            for own in (labels_of(frame, 0) or columns, columns)
+        )
+        order = [
+            [
+                find_name(name, own, "Unlike a matrix of X1, the list of nodes")
+                for name in names
+            ]
+            for own in places
+        ]
+        squares.append(as_floats(frame, "X1")[np.ix_(*order)])
+    return np.array(squares), names
+
+
 def find_nodes(
     X0: Any, X1: Any, axis: int, pairs: np.ndarray | None, names: Names | None
 ) -> tuple[int, Names | None]:
@@ -35,10 +66,8 @@ def find_nodes(
         n_nodes = nodes_of(length)
     elif names is not None:
         n_nodes = len(names)
-    elif isinstance(last := (0, *sorted_names(pairs))[-1], int):
-        n_nodes = last + 1
     else:
-        n_nodes = len(names := sorted_names(pairs))
+        n_nodes, names = _mentioned(sorted_names(pairs))
     if n_nodes < 2:
         raise ValueError(
             f"Too few nodes: found {n_nodes} feature(s) (shape={shape}) while a minimum "
@@ -47,3 +76,10 @@ def find_nodes(
     if names is not None:
         check_distinct_spelling(check_names(names, n_nodes))
     return n_nodes, names
+
+
+def _mentioned(nodes: Names) -> tuple[int, Names | None]:
+    """Read integers as positions, unless most of the nodes would then have no pair."""
+    if nodes and isinstance(last := nodes[-1], int) and last < 2 * len(nodes):
+        return last + 1, None
+    return len(nodes), nodes

@@ -19,9 +19,9 @@ from ..topology._names import (
     sorted_names,
 )
 from ._arrays import Matrix, as_floats, by_simplex, check_values, labels_of, shape_of
-from ._labels import labelled_pairs
+from ._labels import check_order, labelled_pairs, mentions_nodes
 from ._layout import find_node_axis
-from ._nodes import find_nodes, given_names
+from ._nodes import align_squares, find_nodes, given_names
 from ._pairs import Folding, unstack
 from ._table import check_complete, read_edge_table, spread
 
@@ -99,8 +99,11 @@ class Signals:
         axis = find_node_axis(X0, X1, node_axis, None if pairs is None else len(pairs))
         nodes = None if X0 is None else by_simplex(X0, axis, "X0", keep_sparse=True)
         names = given_names(node_names, X0, axis)
+        X1, names = align_squares(X1, names)
         if pairs is None and (labelled := labelled_pairs(labels_of(X1, axis), names)):
             pairs = as_rows(labelled, 2, "The labels of X1")
+        elif pairs is None:
+            check_order(labels_of(X1, axis))
         self.n_nodes, self.node_names = find_nodes(X0, X1, axis, pairs, names)
         self.pairs: Ints | None = None
         self._axis = axis
@@ -143,7 +146,7 @@ class Signals:
         value : column label, or list of them
             The signal. Several columns are several samples.
         sample : column label, optional
-            Tells the samples apart, as a time does. They are put in its order.
+            Tells the samples apart, as a time does. They are sorted by its values.
         oriented : bool
             True for a flow from source to target; False for a value without direction.
         X0 : array, sparse matrix or frame of shape (n_samples, n_nodes), optional
@@ -279,7 +282,11 @@ class Signals:
                     f"X{order} has shape {shape}, but {self.n_nodes} nodes make {count} "
                     f"{level_name(order)}, which must lie along node_axis={self._axis}."
                 )
-            if any(isinstance(own, tuple) for own in labels_of(given, self._axis) or ()):
+            labels, nodes = (
+                labels_of(given, self._axis),
+                self.node_names or range(self.n_nodes),
+            )
+            if labels and mentions_nodes(labels[0], nodes, order + 1):
                 raise ValueError(
                     f"The labels of X{order} cannot be matched by name. Pass an array in "
                     "the order of itertools.combinations."

@@ -38,7 +38,9 @@ def test_the_likelihood_equals_scipy(monkeypatch, data, kind):
     assert MODEL.log_likelihood(excerpt.spectrum()) == pytest.approx(expected, abs=5)
 
 
-def test_with_gaps_each_sample_has_the_triangles_it_saw(monkeypatch, data):
+@pytest.mark.parametrize("largest", [1, 600])
+def test_with_gaps_each_sample_has_the_triangles_it_saw(monkeypatch, data, largest):
+    monkeypatch.setattr(_spectrum, "LARGEST_EXACT", largest)
     monkeypatch.setattr(_spectrum, "PROBES", 2000)
     X1 = np.where(np.random.default_rng(0).random((10, 66)) < 0.1, np.nan, data.X1[:10])
     chosen = [own in rows(data.triangles) for own in simplices(12, 2)]
@@ -49,7 +51,8 @@ def test_with_gaps_each_sample_has_the_triangles_it_saw(monkeypatch, data):
         expected += density(sample[seen], own @ own.T, MODEL)
     [evidence] = evidence_for(Signals(data.X0, X1, allow_nan=True), 2, "curl")
     spectrum = evidence.excerpt(data.triangles).spectrum()
-    assert MODEL.log_likelihood(spectrum) == pytest.approx(expected, abs=1)
+    error = 1 if largest == 1 else 1e-6
+    assert MODEL.log_likelihood(spectrum) == pytest.approx(expected, abs=error)
 
 
 def test_the_fit_is_as_good_as_a_general_optimiser():

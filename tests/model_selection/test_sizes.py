@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from oracles import assert_valid
+from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.model_selection import GridSearchCV
 
 from skcomplex import GreedyLearner, HierarchicalLearner, JointSimplicialLearner, Signals
-from skcomplex.datasets import make_simplicial_signals
+from skcomplex.costs import _spectrum
+from skcomplex.datasets import load_coauthorship, make_simplicial_signals
 from skcomplex.metrics import simplex_f1
 
 each_learner = pytest.mark.parametrize(
@@ -86,3 +88,24 @@ def test_sizes_are_found_through_gaps(data):
     X0, X1 = (np.where(rng.random(X.shape) < 0.1, np.nan, X) for X in (data.X0, data.X1))
     found = JointSimplicialLearner().fit(Signals(X0, X1, allow_nan=True))
     assert simplex_f1(data.triangles, found.triangles_) > 0.85
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gap_leaves_the_size_for_counts_alone(monkeypatch, seed):
+    X0 = TfidfTransformer().fit_transform(load_coauthorship(30, random_state=seed).X0)
+    X0, learner = X0.T.toarray(), JointSimplicialLearner(C2=0, cost="normalized")
+    size = learner.fit(X0).C1_
+    X0[0, 0] = X0[1] = np.nan
+    gappy = Signals(X0, allow_nan=True)
+    assert abs(learner.fit(gappy).C1_ - size) <= 5
+    # Estimates are rough on so small a graph, but must not drift toward all 435 pairs.
+    monkeypatch.setattr(_spectrum, "LARGEST_EXACT", 1)
+    assert learner.fit(gappy).C1_ < 100
+
+
+def test_likelihood_costs_report_their_sizes_and_allow_a_lone_node(data):
+    apart = [(0, other) for other in range(1, 12)]
+    learner = JointSimplicialLearner(cost="likelihood", forbidden_edges=apart)
+    learner.fit(data.X0, data.X1)
+    assert (len(learner.edges_), len(learner.triangles_)) == (learner.C1_, learner.C2_)
+    assert learner.smoothness_ == "curl" and learner.C2_ > 0 and 0 not in learner.edges_
