@@ -119,6 +119,25 @@ def synthetic(options: argparse.Namespace) -> None:
         row(f"{family}, {noise}", each(compare, cases))
 
 
+def at_scale(n_nodes: int, kind: str) -> list:
+    """Score true and automatic sizes on one sparse draw."""
+    data = make_simplicial_signals(
+        n_nodes, edge_probability=20 / n_nodes, smoothness=kind, random_state=0
+    )
+    found = (
+        Joint(*sizes, smoothness=kind).fit(data.X0, data.X1).complex_
+        for sizes in ((len(data.edges), len(data.triangles)), ())
+    )
+    return scores(data.complex, found)
+
+
+def large(_: argparse.Namespace) -> None:
+    """Mean degree 20, with no more samples than on the small graphs."""
+    header("Nodes", "raw, true sizes", "raw, auto")
+    for n_nodes in (200, 1000):
+        row(str(n_nodes), each(at_scale, product([n_nodes], KINDS)))
+
+
 def count_found(structure: str, n_nodes: int, kind: str, seed: int) -> list:
     """Count what automatic sizes select where there are no triangles."""
     data = make_simplicial_signals(n_nodes, fill=0, random_state=seed)
@@ -193,7 +212,7 @@ def authors(options: argparse.Namespace) -> None:
         row(f"bundled, {size}", each(recipe, zip(sets)), digits=3)
 
 
-PARTS = {own.__name__: own for own in (synthetic, selection, authors)}
+PARTS = {own.__name__: own for own in (synthetic, large, selection, authors)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
