@@ -48,11 +48,17 @@ def check_order(labels: Sequence[Any] | None) -> None:
         )
 
 
-def mentions_nodes(label: Any, names: Sequence[Any], count: int) -> bool:
-    """Tell whether a label is a tuple, or text that holds so many of the names."""
-    if not isinstance(label, str):
-        return isinstance(label, tuple)
-    return len(set(JOINT.split(label)).intersection(map(str, names))) >= count
+def mention_nodes(labels: Sequence[Any], names: Sequence[Any], count: int) -> bool:
+    """Tell whether any label is a tuple, or text that holds so many of the names."""
+    known = set(map(str, names))
+    return any(
+        isinstance(label, tuple)
+        or (
+            isinstance(label, str)
+            and len(known.intersection(JOINT.split(label))) >= count
+        )
+        for label in labels
+    )
 
 
 def _by_pattern(

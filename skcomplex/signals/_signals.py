@@ -19,7 +19,7 @@ from ..topology._names import (
     sorted_names,
 )
 from ._arrays import Matrix, as_floats, by_simplex, check_values, labels_of, shape_of
-from ._labels import check_order, labelled_pairs, mentions_nodes
+from ._labels import check_order, labelled_pairs, mention_nodes
 from ._layout import find_node_axis
 from ._nodes import align_squares, find_nodes, given_names
 from ._pairs import Folding, unstack
@@ -282,11 +282,8 @@ class Signals:
                     f"X{order} has shape {shape}, but {self.n_nodes} nodes make {count} "
                     f"{level_name(order)}, which must lie along node_axis={self._axis}."
                 )
-            labels, nodes = (
-                labels_of(given, self._axis),
-                self.node_names or range(self.n_nodes),
-            )
-            if labels and mentions_nodes(labels[0], nodes, order + 1):
+            labels = labels_of(given, self._axis) or ()
+            if mention_nodes(labels, self.node_names or range(self.n_nodes), order + 1):
                 raise ValueError(
                     f"The labels of X{order} cannot be matched by name. Pass an array in "
                     "the order of itertools.combinations."

@@ -37,8 +37,15 @@ def test_labels_may_be_positions_or_in_the_usual_order(data):
     )
 
 
-def test_labels_on_triples_are_refused(data):
-    X2 = pd.DataFrame(np.ones((2, 220)), columns=map("-".join, combinations(NAMES, 3)))
+@pytest.mark.parametrize(
+    "labels",
+    [
+        list(map("-".join, combinations(NAMES, 3))),
+        ["first", *list(combinations(NAMES, 3))[1:]],
+    ],
+)
+def test_labels_on_triples_are_refused(data, labels):
+    X2 = pd.DataFrame(np.ones((2, 220)), columns=labels)
     with pytest.raises(ValueError, match="labels of X2"):
         Signals(data.X0, data.X1, node_names=NAMES, higher=[X2])
 

@@ -9,7 +9,7 @@ from oracles import assert_valid, milp_optimum, rows
 from sklearn.exceptions import ConvergenceWarning
 
 from skcomplex import JointSimplicialLearner, _runtime
-from skcomplex.solver import _cut, select_simplices
+from skcomplex.solver import _cut, _prices, select_simplices
 
 
 def random_costs(n_nodes):
@@ -70,7 +70,15 @@ def test_refused_networks_leave_the_optimum_in_reach(monkeypatch, seed):
     rng = np.random.default_rng(seed)
     costs = [10 * rng.random(45), 0.1 * rng.random(120)]
     monkeypatch.setattr(_cut, "LARGE_NETWORK", 0)
+    cuts = []
+
+    def recorded(*arguments):
+        cuts.append(_cut.minimum_cut(*arguments))
+        return cuts[-1]
+
+    monkeypatch.setattr(_prices, "minimum_cut", recorded)
     found = select_simplices(*costs, 3, 4)
+    assert any(cut is None for cut in cuts)
     assert found.status == "optimal"
     assert found.objective == pytest.approx(milp_optimum(10, costs, [3, 4]))
 
