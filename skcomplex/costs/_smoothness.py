@@ -47,9 +47,8 @@ class Smoothness:
     def _suits_pdist(self, simplices: Ints) -> bool:
         """Tell whether these are most of the pairs, of signals that are not very sparse."""
         nodes = self.source
-        if simplices.shape[1] > 2 or not isinstance(nodes, Observed):
-            return False
-        if nodes.table is not None:
+        on_all_nodes = simplices.shape[1] == 2 and nodes.table is None
+        if not (on_all_nodes and isinstance(nodes, Observed)):
             return False
         stored = nodes.values.size / (nodes.n_nodes * nodes.n_samples)
         share = len(simplices) / comb(nodes.n_nodes, 2)

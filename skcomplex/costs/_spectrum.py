@@ -82,9 +82,10 @@ class Excerpt:
             np.packbits(present, axis=0), axis=1, return_index=True, return_inverse=True
         )
         if 4 * len(firsts) * len(present) ** 3 <= LARGEST_EXACT**3:
-            parts, contrasts = [], self.contrasts.toarray()
+            # Samples with the same gaps share a Laplacian, and these are few and small.
+            parts, factors = [], self.contrasts.toarray()
             for number, first in enumerate(firsts):
-                factor = contrasts[present[:, first]][:, whole[:, 0, first]]
+                factor = factors[present[:, first]][:, whole[:, 0, first]]
                 rows = signals[:, pattern.ravel() == number][present[:, first]]
                 parts.append(Spectrum.along(*np.linalg.eigh(factor @ factor.T), rows))
             return parts

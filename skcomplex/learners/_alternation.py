@@ -11,6 +11,7 @@ from .._typing import Floats, Ints
 from ..costs._scan import cheapest_of
 from ..solver._counts import too_large
 from ..solver._listing import Problem, Shortlist
+from ..solver._program import ranked_at
 from ..solver._solve import solve_level
 from ..topology._indexing import (
     cofaces,
@@ -60,7 +61,7 @@ class Alternation:
         if self.gamma is None:
             # The penalty ranks first, and the cost only breaks its ties.
             tier = np.where(required, -1, missing - load)
-            last = max(np.sort(tier)[size - 1] if size else 0, 0)
+            last = max(ranked_at(tier, size - 1) if size else 0, 0)
             required |= (tier < last) | ((tier == 0) & (costs < -self.fee))
             allowed = tier <= last
         else:

@@ -11,7 +11,7 @@ from .._runtime import Runtime
 from .._typing import Mask
 from ._dive import Dive, packing_cost
 from ._program import Choice, Program
-from ._repair import going_prices, polish, repair
+from ._repair import face_tolls, going_prices, polish, repair
 
 #: Fresh starts, and dives after each, that may bring no gain before the search moves on.
 STARTS, DIVES = 3, 50
@@ -26,7 +26,7 @@ def repack(program: Program, start: Choice, runtime: Runtime) -> Choice:
     if program.n_free < FEW_VARIABLES or program.n_variables > MANY_VARIABLES:
         return start
     (edges, triangles), prices = program.levels[:2], going_prices(program, start)
-    tolls = np.where(edges.required, 0, np.maximum(edges.costs - prices[0], 0))
+    tolls = face_tolls(program, 1, [edges.required], prices)
     fixed = program.closure([edges.required, triangles.required, *start[2:]])[1]
     rng = np.random.default_rng(runtime.seed)
 

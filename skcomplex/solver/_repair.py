@@ -39,7 +39,7 @@ def repair(
         _grow(program, k, chosen, held, prices, discount, level.size + overshoot, pace)
         if chosen.sum() < level.size:
             return None
-        _trim(level, chosen, held[k], _tolls(program, k, held, prices))
+        _trim(level, chosen, held[k], face_tolls(program, k, held, prices))
         held[k] = chosen
         held = program.closure(held)
     lowest = program.levels[0]
@@ -79,7 +79,7 @@ def _cheapest(level: Level, held: Mask, allowed: Mask) -> Mask:
     return chosen
 
 
-def _tolls(program: Program, k: int, held: Choice, prices: Sequence[float]) -> Floats:
+def face_tolls(program: Program, k: int, held: Choice, prices: Sequence[float]) -> Floats:
     """Return what each face of level k would add to the cost of what is held."""
     tolls = np.zeros(0)
     for j, level in enumerate(program.levels[:k]):
@@ -105,7 +105,7 @@ def _grow(
     one_by_one = any(lower.cap for lower in program.levels[:k])
     while (missing := size - np.count_nonzero(chosen)) > 0 or level.has_gains:
         bought = program.closure([*held[:k], chosen, *held[k + 1 :]])
-        tolls = _tolls(program, k, bought, prices) * discount
+        tolls = face_tolls(program, k, bought, prices) * discount
         costs = level.costs + level.over_faces(tolls)
         costs[chosen] = np.inf
         if level.cap:
