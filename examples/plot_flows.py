@@ -4,7 +4,7 @@ Flows on a known network
 
 With traffic or water, the links are known and only the triangles are in question. Flow
 circles freely around a hollow triangle, and hardly at all around a filled one. The data
-come as meters give them: a long table with names, either direction and gaps.
+come as meters give them: a long table with names and gaps.
 """
 
 import numpy as np
