@@ -24,10 +24,14 @@ from ..costs import (
 from ..models import (
     Costs,
     Model,
+    Sizes,
     Task,
     check_size_for,
     choose_model,
+    costs_of,
     highest_order,
+    parameters_of,
+    takes_nan,
 )
 from ..signals import (
     Signals,
@@ -146,7 +150,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
             if self.candidates is None:
                 check_all_simplices(n_nodes, highest_order(sizes))
 
-        signals, nodes = read_signals(X0, X1, self.node_axis, limit)
+        signals, nodes = read_signals(X0, X1, self.node_axis, limit, takes_nan(self.cost))
         self._check_parameters(signals.n_nodes)
         model = choose_model(self.cost, signals, self.get_params(deep=False), runtime)
         learn = partial(self._learn, model)
@@ -188,7 +192,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         True
         """
         signals = self._read_new(X0, X1)
-        return self._estimate.score(signals)
+        return self._fitted_model.score(signals)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, as in scikit-learn; those of a model as ``cost__name``."""
@@ -242,23 +246,25 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
             signals, pairs, required, asked, runtime, weight, cap, self._joint, cache
         )
 
-        costs = model._make_costs(task)
+        costs = costs_of(model, task)
         runtime.cost_unit = costs.unit
-        searched = model._choose_sizes(task, costs)
+        searched = Sizes([size or 0 for size in asked[:2]])
+        if costs.search_sizes:
+            searched = costs.search_sizes()
         sizes = [*searched.sizes, *check_sizes(self.higher_sizes)]
         problem = task.problem(costs.lists)
         chosen, extras, rivals = self._select(problem, sizes, costs, runtime)
         evidence = [
-            Evidence.of(order, chosen, rivals.get(order), costs, runtime)
+            Evidence.of(order, chosen, rivals.get(order), costs, n_nodes, runtime)
             for order in range(1, len(chosen) + 1)
         ]
         closed = without_violations(chosen)
-        estimate, diffusion = model._estimate_on(task, closed), None
-        if (
-            values_on(signals, 0) is not None
-            and (diffusion := estimate.diffusion) is None
-        ):
-            diffusion = n_nodes / max(2 * len(chosen[0]), 1)
+        complex = SimplicialComplex._of(n_nodes, closed, signals.node_names)
+        fitted_model = parameters_of(model, signals, complex)
+        nodes, column_types = (
+            signals.node_names or range(n_nodes),
+            fitted_model._column_types,
+        )
         # Negative costs may add simplices to those that "auto" asked for.
         C1, C2 = (
             max(size, len(level)) if given is None else size
@@ -267,18 +273,19 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         return extras | {
             "edges_": chosen[0],
             "triangles_": chosen[1],
-            "complex_": SimplicialComplex._of(n_nodes, closed, signals.node_names),
+            "complex_": complex,
             "objective_": fsum(np.concatenate([e.costs[e.selected] for e in evidence])),
             "C1_": C1,
             "C2_": C2,
             "size_path_": searched.path(),
             "cost_": model,
+            "column_types_": column_types and dict(zip(nodes, column_types)),
             "smoothness_": costs.smoothness,
             "n_nodes_": n_nodes,
             "_node_axis": node_axis_of(signals),
-            "_estimate": estimate,
+            "_fitted_model": fitted_model,
             "_evidence": evidence,
-            "_diffusion": diffusion,
+            "_has_node_signals": values_on(signals, 0) is not None,
         }
 
     def _check_sizes(

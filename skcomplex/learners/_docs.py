@@ -22,7 +22,7 @@ PARTS = {
         smoothness, "normalized" divides it by the energy of the faces, and "likelihood"
         gives signed costs from a Gaussian model. Only these take `smoothness`,
         `node_smoothness` and `edge_signals`. For signals on nodes: "overlap" (counts),
-        "interaction" (measurements) and "contagion" (binary series) stand for the classes
+        "interaction" (tables, measurements) and "contagion" (binary series) stand for the classes
         in `skcomplex.models`. "auto" chooses from the data.
     triangle_weight : float, default=1.0
         Multiplies the costs of the triangles, and no others.
@@ -75,6 +75,9 @@ PARTS = {
         whose signed costs need no search.
     cost_ : Model
         The model that was used.
+    column_types_ : dict or None
+        Under `Interaction`, for each node: "continuous", "binary", "count", "ordinal" or
+        "categorical".
     smoothness_ : str, callable or None
         The smoothness that was used, if any.
     n_nodes_ : int

@@ -1,16 +1,18 @@
 """What a fit keeps of the evidence, and how a user sees it."""
 
 from collections.abc import Sequence
+from math import comb
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_count, check_option
+from .._checks import check_count, check_option, real_array
 from .._runtime import Runtime
 from .._typing import Floats, Ints, Mask
 from ..costs import cheapest_over
-from ..models import Costs, Estimate
+from ..models import Costs, FittedModel
+from ..regression import benjamini_hochberg
 from ..solver import Shortlist
 from ..topology import SimplicialComplex
 from ..topology._export import to_frame
@@ -27,6 +29,8 @@ class Evidence(NamedTuple):
     selected: Mask
     costs: Floats
     probabilities: Floats
+    p_values: Floats
+    q_values: Floats
 
     @classmethod
     def of(
@@ -35,6 +39,7 @@ class Evidence(NamedTuple):
         chosen: Sequence[Ints],
         rivals: Shortlist | None,
         costs: Costs,
+        n_nodes: int,
         runtime: Runtime,
     ) -> Self:
         """Take the near misses from `rivals`, or else from what the fit has listed."""
@@ -53,20 +58,26 @@ class Evidence(NamedTuple):
             [selected, simplices[locate(simplices, selected) < 0][:count]]
         )
         exact = costs.exact[order - 1](simplices)
-        probabilities = np.full(len(simplices), np.nan)
+        probabilities, p_values, q_values = np.full((3, len(simplices)), np.nan)
         if known := costs.probabilities.get(order):
             probabilities = np.nan_to_num(known.of(simplices), posinf=np.nan)
+        if tested := costs.p_values.get(order):
+            places = locate(simplices, tested.simplices)
+            corrected = benjamini_hochberg(tested.costs, comb(n_nodes, order + 1))
+            # A simplex that the screen passed over has shown nothing.
+            p_values, q_values = (
+                np.append(x, 1)[places] for x in (tested.costs, corrected)
+            )
         rows = np.argsort(exact, kind="stable")
-        return cls(
-            simplices[rows], rows < len(selected), exact[rows], probabilities[rows]
-        )
+        columns = exact, probabilities, p_values, q_values
+        return cls(simplices[rows], rows < len(selected), *(x[rows] for x in columns))
 
 
 class EvidenceMixin:
     """A fitted learner's table of evidence, and its complex with weights."""
 
     complex_: SimplicialComplex
-    _estimate: Estimate
+    _fitted_model: FittedModel
     _evidence: Sequence[Evidence]
 
     def summary(self, order: int, rejected: bool = False) -> Any:
@@ -82,10 +93,11 @@ class EvidenceMixin:
 
         Returns
         -------
-        pandas.DataFrame of shape (n_simplices, order + 5)
+        pandas.DataFrame of shape (n_simplices, order + 7)
             From the lowest cost up: ``node_0``, ``node_1``, ... by name, ``selected``,
-            ``cost``, ``weight`` and ``probability``. What the model cannot give is NaN,
-            and so is the weight of a simplex outside the complex.
+            ``cost``, ``weight``, ``probability``, ``p_value`` and ``q_value``. The q-value
+            is Benjamini and Hochberg's, over all possible simplices of the order. What the
+            model cannot give is NaN, and so is the weight of a simplex outside the complex.
 
         Examples
         --------
@@ -94,7 +106,7 @@ class EvidenceMixin:
         >>> X0 = make_interacting_signals(12, n_samples=2000, random_state=0).X0
         >>> table = JointSimplicialLearner(cost="interaction").fit(X0).summary(1)
         >>> list(table.columns)
-        ['node_0', 'node_1', 'selected', 'cost', 'weight', 'probability']
+        ['node_0', 'node_1', 'selected', 'cost', 'weight', 'probability', 'p_value', 'q_value']
         """
         check_option(rejected, "rejected", (False, True))
         evidence = self._evidence_on(order)
@@ -106,7 +118,40 @@ class EvidenceMixin:
             cost=evidence.costs[shown],
             weight=np.append(self._weights(int(order)), np.nan)[rows],
             probability=evidence.probabilities[shown],
+            p_value=evidence.p_values[shown],
+            q_value=evidence.q_values[shown],
         )
+
+    def effects(self, order: int) -> Any:
+        """Return each coefficient of the selected simplices of an order (extra ``pandas``).
+
+        `Interaction` and `Contagion` have effects. Other models raise an error.
+
+        Parameters
+        ----------
+        order : int
+            1 for the edges, 2 for the triangles.
+
+        Returns
+        -------
+        pandas.DataFrame of shape (n_terms, order + 9)
+            ``target`` is the node that is predicted, from ``source_0`` (times ``source_1``)
+            ``lag`` steps before. ``level`` names the categories of the term, each compared
+            with its column's first. ``coef`` belongs to the centred sources, in their own
+            units: a slope, log-odds or a log rate. Then come its robust ``std_err``, the 95%
+            interval ``ci_low`` to ``ci_high``, ``p_value``, and a ``q_value`` that allows
+            for all terms that could have been selected.
+
+        Examples
+        --------
+        >>> from skcomplex import JointSimplicialLearner
+        >>> from skcomplex.datasets import load_dayton
+        >>> learner = JointSimplicialLearner(cost="auto").fit(load_dayton())
+        >>> learner.effects(1).loc[0, ["target", "source_0", "level"]].tolist()
+        ['alcohol', 'cigarette', 'alcohol=Yes, cigarette=Yes']
+        """
+        self._evidence_on(order)
+        return self._fitted_model.effects(int(order))
 
     def weighted_complex(self) -> SimplicialComplex:
         """Return `complex_` with the weights that the model fitted on it.
@@ -140,6 +185,19 @@ class EvidenceMixin:
         return self._evidence[int(order) - 1]
 
     def _weights(self, order: int) -> Floats:
-        known = dict(enumerate(self._estimate.weights, start=1)).get(order)
-        count = len(self.complex_.simplices(order))
-        return np.full(count, np.nan) if known is None else known
+        return weights_or_nan(self._fitted_model, self.complex_, order)
+
+
+def weights_or_nan(fitted: FittedModel, complex: SimplicialComplex, order: int) -> Floats:
+    """Return a model's weights of one order, checked; NaN if it has none."""
+    count, method = len(complex.simplices(order)), f"{type(fitted).__name__}.weights"
+    try:
+        weights = fitted.weights(order) if count else np.empty(0)
+    except NotImplementedError:
+        return np.full(count, np.nan)
+    if np.shape(weights) != (count,):
+        raise ValueError(
+            f"{method}({order}) returned shape {np.shape(weights)}. It must return one weight "
+            f"for each of complex.simplices({order}): shape ({count},)."
+        )
+    return real_array(weights, f"The result of {method}")

@@ -10,15 +10,18 @@ from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Floats
+from ..models import FittedModel, Model, check_new_signals, takes_nan
 from ..signals import (
     Given,
     Signals,
+    categories_of,
     dense,
     has_missing,
     read_signals,
     record_input,
     same_nodes,
     values_on,
+    with_numbers,
     without_labels,
 )
 from ..topology import SimplicialComplex
@@ -30,20 +33,32 @@ class _LowPass(OneToOneFeatureMixin, TransformerMixin):
 
     complex_: SimplicialComplex
     _node_axis: int
-    #: The tau of the filter; None after a fit without node signals.
-    _diffusion: float | None
+    _fitted_model: FittedModel
+    _has_node_signals: bool
+    cost: Any
+    cost_: Model
 
-    def transform(self, X: Any) -> Floats:
-        nodes = values_on(self._read_new(X, None), 0)
-        if nodes is None or self._diffusion is None:
+    def transform(self, X: Any) -> Any:
+        signals = self._read_new(X, None)
+        if values_on(signals, 0) is None or not self._has_node_signals:
             raise ValueError("transform needs node signals X0, here and in fit.")
+        if not self._fitted_model._transforms:
+            smoothed = self._low_pass(values_on(signals, 0))
+        else:
+            smoothed = values_on(self._fitted_model.denoise(signals), 0)
+            if text := [k for k, found in categories_of(signals).items() if found.labels]:
+                return with_numbers(X, signals, smoothed, skipped=text)
+        return smoothed.T if self._node_axis else smoothed
+
+    def _low_pass(self, nodes: Any) -> Floats:
         if has_missing(nodes):
             raise ValueError("transform cannot smooth NaN. Fill or drop those first.")
+        tau = self._fitted_model._diffusion
+        if tau is None:
+            tau = self.complex_.n_nodes / max(2 * len(self.complex_.simplices(1)), 1)
         nodes = dense(nodes)
         mean = nodes.mean(axis=0)
-        laplacian = self._diffusion * self.complex_.similarity_laplacian(1)
-        smoothed = mean + low_pass(laplacian, nodes - mean)
-        return smoothed.T if self._node_axis else smoothed
+        return mean + low_pass(tau * self.complex_.similarity_laplacian(1), nodes - mean)
 
     def _read_nodes(self, X0: Any) -> Given:
         return Given.read(X0).in_order(self.complex_.node_names, self._node_axis)
@@ -54,7 +69,8 @@ class _LowPass(OneToOneFeatureMixin, TransformerMixin):
         if X0 is not None:
             X0 = X0 if isinstance(X0, Signals) else self._read_nodes(X0)
             same_nodes(self, X0, self._node_axis)
-        signals, _ = read_signals(X0, X1, self._node_axis)
+        signals, _ = read_signals(X0, X1, self._node_axis, allow_nan=takes_nan(self.cost))
+        check_new_signals(self.cost, self.cost_, signals)
         if X0 is None:
             same_nodes(self, signals, self._node_axis)
         return signals
@@ -77,17 +93,20 @@ class SmoothingMixin(_LowPass, auto_wrap_output_keys=None):  # type: ignore[call
         The result is ``(I + tau L)^-1 x``. Under the Gaussian model, ``tau`` grows with
         the noise in the training data. Otherwise it is one over the mean degree.
 
+        Under `Interaction`, each number moves toward its prediction from the other nodes,
+        by the share of its variance that they explain. Categories and NaN stay as they are.
+
         Parameters
         ----------
         X0 : array, sparse matrix or frame of shape (n_samples, n_nodes), or Signals
-            Node signals without NaN, laid out as in `fit`; or several recordings.
+            Node signals, laid out as in `fit`; or several recordings.
         X : optional
             scikit-learn's name for `X0`.
 
         Returns
         -------
         ndarray of the same shape
-            The smoothed signals. A list of recordings gives a list.
+            The smoothed signals. A list of recordings gives a list, and text a frame.
 
         Examples
         --------

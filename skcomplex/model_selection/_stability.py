@@ -10,6 +10,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._checks import check_count, check_number
 from .._typing import Floats, Ints
+from ..models import takes_nan
 from ..signals import Signals, read_signals, record_input, with_samples
 from ..topology import SimplicialComplex
 from ..topology._indexing import locate, unique
@@ -104,7 +105,9 @@ class StabilitySelection(MetaEstimatorMixin, BaseEstimator):
                 f"estimator must be a learner of a complex, got {self.estimator!r}. In a "
                 "Pipeline, wrap only the last step."
             )
-        signals, nodes = read_signals(X0, X1, self.estimator.node_axis)
+        signals, nodes = read_signals(
+            X0, X1, self.estimator.node_axis, allow_nan=takes_nan(self.estimator.cost)
+        )
         if fraction == 1 or len(signals) < 2:
             raise ValueError(
                 f"With sample_fraction={fraction:g} of {len(signals)} sample(s), every refit "

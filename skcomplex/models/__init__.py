@@ -4,10 +4,25 @@ Users may rely on `__all__`. The other names are for the rest of the package.
 """
 
 from ._base import Model
-from ._choice import UnsuitedModelWarning, check_size_for, choose_model
-from ._task import Costs, Estimate, Task, highest_order
+from ._choice import (
+    UnsuitedModelWarning,
+    check_new_signals,
+    check_size_for,
+    choose_model,
+    takes_nan,
+)
+from ._dispatch import costs_of, nearest_nodes, parameters_of
+from ._fitted import FittedModel
 from .contagion._model import Contagion
+from .costing import Costs, Sizes, Task, highest_order
 from .interaction._model import Interaction
 from .overlap._model import Overlap
 
-__all__ = ["Contagion", "Interaction", "Model", "Overlap", "UnsuitedModelWarning"]
+__all__ = [
+    "Contagion",
+    "FittedModel",
+    "Interaction",
+    "Model",
+    "Overlap",
+    "UnsuitedModelWarning",
+]

@@ -10,12 +10,23 @@ from .._runtime import Runtime
 from .._warn import warn
 from ..signals import Signals
 from ._base import Model
-from ._diagnosis import SERIES, Diagnosis
+from ._builtin import BuiltinModel
+from .checks import (
+    COUNTS,
+    EPIDEMIC,
+    PAIRS,
+    SAMPLES,
+    SERIES,
+    TARGETS,
+    Diagnosis,
+    Kind,
+    check_plain_numbers,
+)
 from .contagion._model import Contagion
-from .gaussian._likelihood import Likelihood
 from .interaction._model import Interaction
 from .overlap._model import Overlap
-from .smoothness._model import Smoothness
+from .paper._likelihood import Likelihood
+from .paper._smoothness import Smoothness
 
 #: The models that take a learner's settings for smoothness, and those that do not.
 SMOOTH: dict[str, Callable[..., Model]] = {
@@ -27,6 +38,15 @@ OTHERS: dict[str, Callable[[], Model]] = {
     "overlap": Overlap,
     "interaction": Interaction,
     "contagion": Contagion,
+}
+#: What cost="auto" takes for each kind of data.
+SUITED: dict[Kind, Any] = {
+    PAIRS: "raw",
+    COUNTS: "overlap",
+    EPIDEMIC: "contagion",
+    SERIES: Interaction(lag=1),
+    SAMPLES: "interaction",
+    TARGETS: "interaction",
 }
 DEFAULTS = {"smoothness": "auto", "node_smoothness": None, "edge_signals": "min"}
 
@@ -50,28 +70,63 @@ class UnsuitedModelWarning(UserWarning):
 
 def check_size_for(cost: Any, n_nodes: int, n_samples: int) -> None:
     """Refuse node signals too large for a model, before they are copied."""
-    model = OTHERS[cost]() if isinstance(cost, str) and cost in OTHERS else cost
-    if isinstance(model, Model):
+    if isinstance(model := _named(cost), BuiltinModel):
         model._check_size(n_nodes, n_samples)
+
+
+def takes_nan(cost: Any) -> bool | None:
+    """Return True if NaN needs no flag under a learner's ``cost``, and else None."""
+    model = _named(cost)
+    return _is_auto(cost) or (isinstance(model, Model) and model._reads_tables) or None
+
+
+def check_new_signals(cost: Any, model: Model, signals: Signals) -> None:
+    """Refuse text, covariates or NaN, if the model that `cost` led to cannot take them."""
+    if not model._reads_tables:
+        check_plain_numbers(model, signals, allow_nan=_is_auto(cost))
 
 
 def choose_model(
     cost: Any, signals: Signals, settings: dict[str, Any], runtime: Runtime
 ) -> Model:
     """Return a new model, given the learner's parameters, of which it may take some."""
-    seen, automatic = Diagnosis(signals), isinstance(cost, str) and cost == "auto"
-    if automatic:
-        runtime.report(f"cost={seen.kind.cost} suits the data: {seen.kind}")
-        cost = Interaction(lag=1) if seen.kind == SERIES else seen.kind.cost.strip('"')
-    model = _new_model(cost, {name: settings[name] for name in DEFAULTS})
-    model._check_signals(signals)
-    if not automatic and (misfit := model._misfit(seen)):
-        warn(
-            f"cost={cost!r} does not suit the data: {misfit}. Try cost={seen.kind.cost}, "
-            'which cost="auto" would choose.',
-            UnsuitedModelWarning,
-        )
+    seen = Diagnosis(signals)
+    chosen = _suited(seen, runtime) if _is_auto(cost) else cost
+    model = _new_model(chosen, {name: settings[name] for name in DEFAULTS})
+    check_new_signals(cost, model, signals)
+    if isinstance(model, BuiltinModel):
+        model._check_signals(signals)
+        if not _is_auto(cost) and (misfit := model._misfit(seen)):
+            warn(
+                f"cost={cost!r} does not suit the data: {misfit}. Try "
+                f'cost={_spelt(SUITED[seen.kind])}, which cost="auto" would choose.',
+                UnsuitedModelWarning,
+            )
     return model
+
+
+def _suited(seen: Diagnosis, runtime: Runtime) -> Any:
+    runtime.report(f"cost={_spelt(SUITED[seen.kind])} suits the data: {seen.kind}")
+    if seen.kind == COUNTS and seen.could_be_a_table:
+        warn(
+            'cost="auto" chose "overlap", as X0 holds only counts and two thirds or more are '
+            "zero. A triangle then means that three nodes occur together in the same rare "
+            'samples. To ask what depends on what, use cost="interaction"; to confirm, '
+            'cost="overlap".'
+        )
+    return SUITED[seen.kind]
+
+
+def _is_auto(cost: Any) -> bool:
+    return isinstance(cost, str) and cost == "auto"
+
+
+def _named(cost: Any) -> Any:
+    return OTHERS[cost]() if isinstance(cost, str) and cost in OTHERS else cost
+
+
+def _spelt(cost: Any) -> str:
+    return f'"{cost}"' if isinstance(cost, str) else repr(cost)
 
 
 def _new_model(cost: Any, settings: dict[str, Any]) -> Model:

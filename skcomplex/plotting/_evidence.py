@@ -45,7 +45,7 @@ def plot_evidence(learner: Any, order: int, *, ax: Any = None) -> Any:
             f"plot_evidence takes a fitted learner, got {type(learner).__name__}. Of a "
             "search, give best_estimator_; of a pipeline, the learner's step."
         )
-    simplices, selected, costs, _ = learner._evidence_on(order)
+    simplices, selected, costs, *_ = learner._evidence_on(order)
     ranks, by_name = np.arange(1, len(costs) + 1), len(costs) <= MOST_ROWS
     ax = axes(ax, figsize=(6.4, max(3, 1.4 + 0.16 * len(costs)) if by_name else 4.8))
     for rows, label, colour, fill in (

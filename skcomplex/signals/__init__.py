@@ -3,22 +3,30 @@
 Users may rely on `__all__`. The other names are for the rest of the package.
 """
 
-from ._arrays import Matrix, check_values, dense, has_missing, labels_of
+from ._arrays import Matrix, check_values, dense, has_missing, is_frame, labels_of
+from ._categories import MOST_CATEGORIES, Categories
+from ._column_types import COLUMN_TYPES, infer_column_type
 from ._given import Given
 from ._input import read_signals, record_input, same_nodes, without_labels
+from ._output import with_numbers
 from ._signals import Signals
 from ._timeline import Timeline
 from ._views import (
     are_events,
+    categories_of,
     contents,
+    covariates_of,
     first_part,
     is_flow,
     is_undirected,
     node_axis_of,
     observed_pairs,
     timeline_of,
+    unannounced_nan,
     values_on,
+    with_nodes,
     with_samples,
+    with_values,
 )
 
 __all__ = ["Signals"]

@@ -15,6 +15,7 @@ Matrix: TypeAlias = Floats | sparse.csr_array
 
 #: Beyond this, the square of a product, or a ratio of two costs, could overflow.
 LARGEST_VALUE = 1e70
+DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?")
 
 
 class Borrowed(np.ndarray):
@@ -71,7 +72,7 @@ def as_floats(values: Any, name: str) -> Matrix:
         return matrix
     if not is_frame(values):
         return real_array(values, name)
-    if all(map(_is_numeric, set(values.dtypes))):
+    if all(map(is_numeric, set(values.dtypes))):
         return real_array(values.to_numpy(), name)
     columns = columns_of(values, range(values.shape[1]))
     return np.column_stack([column_floats(c, c.name, name) for c in columns])
@@ -101,9 +102,7 @@ def _cure_for(cells: np.ndarray) -> str:
     """Name the likeliest reason why a column is not numbers."""
     texts = [cell.strip() for cell in cells.tolist() if isinstance(cell, str)]
     odd = [text for text in texts if not is_numeral(text)]
-    others = [
-        t for t in odd if not re.fullmatch(r"[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?", t)
-    ]
+    others = [text for text in odd if not DECIMAL_COMMA.fullmatch(text)]
     if 0 < len(others) < len(odd):
         return (
             f"Besides numbers with commas it has text, such as {others[0]!r}. Mend that."
@@ -173,19 +172,7 @@ def check_values(
     if not matrix.shape[1]:
         raise ValueError(f"{name} has 0 samples; at least 1 is required.")
     if not allow_nan and has_missing(matrix):
-        missing = np.isnan(matrix)
-        row, column = np.unravel_index(missing.argmax(), missing.shape)
-        place = f"for {simplex(int(row))} in {sample(int(column))}"
-        cure = "If those are missing values, pass Signals(..., allow_nan=True)."
-        if missing.mean() > 0.5:
-            cure = f"If NaN means none, as after a pivot, use fillna(0). {cure}"
-        if (empty := missing.all(axis=1)).any() and not empty.all():
-            place = f"throughout {simplex(int(empty.argmax()))}"
-            cure = f"Drop it if it is no signal. {cure}"
-        elif (empty := missing.all(axis=0)).any():
-            place = f"throughout {sample(int(empty.argmax()))}"
-            cure = f"Drop it if it is a blank line. {cure}"
-        raise ValueError(f"{name} contains NaN {place}. {cure}")
+        raise ValueError(describe_missing(matrix, name, simplex, sample))
     values = matrix.data if sparse.issparse(matrix) else matrix
     largest = max(abs(f.reduce(values, axis=None, initial=0)) for f in (np.fmin, np.fmax))
     if largest == np.inf:
@@ -199,6 +186,25 @@ def check_values(
             f"The values of {name} reach {largest:.3g}, too far from 1 to be squared. "
             "Change their units; if that number marks a missing value, make it NaN."
         )
+
+
+def describe_missing(
+    matrix: Floats, name: str, simplex: Callable[[int], str], sample: Callable[[int], str]
+) -> str:
+    """Return where the values have NaN, and the likeliest cure."""
+    missing = np.isnan(matrix)
+    row, column = np.unravel_index(missing.argmax(), missing.shape)
+    place = f"for {simplex(int(row))} in {sample(int(column))}"
+    cure = "If those are missing values, pass Signals(..., allow_nan=True)."
+    if missing.mean() > 0.5:
+        cure = f"If NaN means none, as after a pivot, use fillna(0). {cure}"
+    if (empty := missing.all(axis=1)).any() and not empty.all():
+        place = f"throughout {simplex(int(empty.argmax()))}"
+        cure = f"Drop it if it is no signal. {cure}"
+    elif (empty := missing.all(axis=0)).any():
+        place = f"throughout {sample(int(empty.argmax()))}"
+        cure = f"Drop it if it is a blank line. {cure}"
+    return f"{name} contains NaN {place}. {cure}"
 
 
 def has_missing(matrix: Any) -> bool:
@@ -215,7 +221,7 @@ def _is_blank(cell: Any) -> bool:
     return cell is None or type(cell).__name__ in ("NAType", "NaTType")
 
 
-def _is_numeric(dtype: Any) -> bool:
+def is_numeric(dtype: Any) -> bool:
     """Tell whether a column of this type turns into plain numbers, missing ones too."""
     if isinstance(dtype, np.dtype):
         return dtype.kind in "biuf"

@@ -1,7 +1,7 @@
 """One argument as the user gave it: its shape and labels, before any large copy."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any, Self
@@ -9,8 +9,19 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from .._typing import Floats
 from ..topology._names import Names, check_names, find_name
-from ._arrays import Matrix, as_array, by_simplex, dense, is_frame, labels_of
+from ._arrays import (
+    Matrix,
+    as_array,
+    by_simplex,
+    column_floats,
+    columns_of,
+    dense,
+    is_frame,
+    labels_of,
+)
+from ._categories import Categories, find_categories
 from ._frames import check_frame
 
 
@@ -22,6 +33,8 @@ class Given:
     parts: Sequence[Any]
     #: Whether they came as a list or a stack, even of one.
     stacked: bool
+    #: By label, the columns whose text or categories `lay_out` turns into numbers.
+    categories: Mapping[Any, Categories] = field(default_factory=dict)
 
     @classmethod
     def read(cls, values: Any, name: str = "X0") -> Self:
@@ -83,6 +96,29 @@ class Given:
             replace(self, parts=list(map(ordered, self.parts))) if self.stacked else self
         )
 
+    def with_categories(self, most: int) -> Self:
+        """Return the same, but ready to lay out columns with up to `most` categories."""
+        if not all(map(is_frame, self.parts)):
+            return self
+        return replace(self, categories=find_categories(self.parts, self.name, most))
+
+    def categories_by_position(self) -> dict[int, Categories]:
+        """Return the categories by the place of their column."""
+        if not self.categories:
+            return {}
+        labels = enumerate(self.parts[0].columns)
+        return {k: self.categories[x] for k, x in labels if x in self.categories}
+
+    def matched_to(self, other: "Given", own_axis: int, other_axis: int) -> Self:
+        """Return these samples in the order of the other's, where both have labels."""
+        parts = [
+            _matched(part, own_axis, model.axes[other_axis], self.name)
+            if hasattr(part, "iloc") and hasattr(model, "iloc")
+            else part
+            for part, model in zip(self.parts, other.parts)
+        ]
+        return replace(self, parts=parts)
+
     def lengths(self, axis: int) -> list[int]:
         """Return the number of samples in each recording, given the nodes' axis."""
         return [part.shape[1 - axis] for part in self.parts]
@@ -93,13 +129,23 @@ class Given:
         for number, part in enumerate(self.parts):
             what = f"Recording {number} of {self.name}" if self.stacked else self.name
             rows = _rows_for(part, axis, names or None, self.shape[axis], what)
-            block = by_simplex(part, axis, what, keep_sparse=True)
+            if self.categories:
+                block = np.array(list(self._encoded(part, what)))
+            else:
+                block = by_simplex(part, axis, what, keep_sparse=True)
             blocks.append(block if rows is None else block[rows])
         if len(blocks) == 1:
             return blocks[0]
         if all(map(sparse.issparse, blocks)):
             return sparse.hstack(blocks, format="csr")
         return np.hstack(list(map(dense, blocks)))
+
+    def _encoded(self, frame: Any, what: str) -> Iterator[Floats]:
+        for column in columns_of(frame, range(frame.shape[1])):
+            if categories := self.categories.get(column.name):
+                yield categories.encode(column, what)
+            else:
+                yield column_floats(column, column.name, what)
 
     def sample_label(self, axis: int, sample: int) -> str:
         """Return where the user finds a sample of the joined recordings."""
@@ -109,6 +155,27 @@ class Given:
         labels = labels_of(self.parts[number], 1 - axis)
         place = f"{'row' if axis else 'column'} {labels[line] if labels else line!r}"
         return f"{place} of recording {number}" if self.stacked else place
+
+
+def _matched(frame: Any, axis: int, wanted: Any, name: str) -> Any:
+    """Return the frame with its samples in the order of a pandas index."""
+    own = frame.axes[axis]
+    if own.equals(wanted):
+        return frame
+    if (
+        own.is_unique
+        and (places := own.get_indexer(wanted)).min() >= 0
+        and wanted.is_unique
+    ):
+        return frame.take(places, axis=axis)
+    # Labels that count from zero say nothing, and nor do those of a shifted series.
+    in_order = own.is_monotonic_increasing and wanted.is_monotonic_increasing
+    if in_order or any(list(index) == list(range(len(index))) for index in (own, wanted)):
+        return frame
+    raise ValueError(
+        f"{name} and X0 label their samples differently, starting with {own[0]!r} and "
+        f"{wanted[0]!r}. Give both the same index; or arrays, to match them by position."
+    )
 
 
 def _rows_for(

@@ -20,6 +20,7 @@ def read_signals(
     X1: Any,
     node_axis: Any,
     check_shape: Callable[[int, int], None] | None = None,
+    allow_nan: bool | None = None,
 ) -> tuple[Signals, Given | None]:
     """Return the signals, and X0 as given unless it was `Signals`.
 
@@ -43,7 +44,7 @@ def read_signals(
         either = node_axis == "auto" and X1 is not None
         axis = int(np.argmin(nodes.shape) if either else node_axis != 0)
         check_shape(nodes.shape[axis], sum(nodes.lengths(axis)))
-    signals = Signals(nodes, borrow(X1), node_axis=node_axis)
+    signals = Signals(nodes, borrow(X1), node_axis=node_axis, allow_nan=allow_nan)
     if check_shape and signals.pairs is None:
         check_shape(signals.n_nodes, 0)
     return signals, nodes

@@ -21,6 +21,8 @@ from ._arrays import (
     by_simplex,
     check_values,
     dense,
+    describe_missing,
+    has_missing,
     labels_of,
 )
 from ._frames import warn_of_counters
@@ -38,22 +40,26 @@ class Levels:
     n_nodes: int
     names: Names | None
     axis: int
-    allow_nan: bool
+    #: None leaves NaN in X0 for the model to take or refuse.
+    allow_nan: bool | None
 
     def _node(self, position: int) -> str:
         return f"node {self.names[position] if self.names else position!r}"
 
-    def nodes(self, nodes: Given) -> Timeline:
-        """Return the node signals, as series."""
+    def nodes(self, nodes: Given) -> tuple[Timeline, str | None]:
+        """Return the node signals as series, and a message if they have NaN unannounced."""
         axis, labels = self.axis, nodes.labels(self.axis)
-        values = nodes.lay_out(axis, labels)
-        check_values(
-            values, "X0", self.allow_nan, self._node, partial(nodes.sample_label, axis)
-        )
+        values, sample = nodes.lay_out(axis, labels), partial(nodes.sample_label, axis)
+        check_values(values, "X0", self.allow_nan is not False, self._node, sample)
+        unannounced = None
+        if self.allow_nan is None and has_missing(values):
+            unannounced = describe_missing(dense(values), "X0", self._node, sample)
         lengths = np.array(nodes.lengths(axis))
         if labels and isinstance(values, np.ndarray):
             warn_of_counters(values[:, : lengths[0]], labels, "X0")
-        return Timeline(values, lengths, np.arange(values.shape[1]))
+        return Timeline(
+            values, lengths, np.arange(values.shape[1]), nodes.stacked
+        ), unannounced
 
     def targets(self, targets: Any, nodes: Given | None) -> Floats:
         """Return the targets, matched to the nodes by label."""
@@ -68,11 +74,13 @@ class Levels:
                     "numpy.diff, drop the last sample of X0."
                 )
         labels = (nodes and nodes.labels(axis)) or self.names or given.labels(axis)
+        if nodes:
+            given = given.matched_to(nodes, 1 - axis, 1 - axis)
         values = dense(given.lay_out(axis, labels))
         check_values(
             values,
             "targets",
-            self.allow_nan,
+            self.allow_nan is not False,
             self._node,
             partial(given.sample_label, axis),
         )
@@ -101,7 +109,7 @@ class Levels:
             rows = all_simplices(self.n_nodes, 1) if subset is None else subset
             return f"the pair {describe(rows[row], self.names)}"
 
-        check_values(values, "X1", self.allow_nan, pair)
+        check_values(values, "X1", bool(self.allow_nan), pair)
         return values, subset, oriented
 
     def higher(self, higher: Sequence[Any]) -> Iterator[Floats]:
@@ -123,5 +131,5 @@ class Levels:
                     "into the order of itertools.combinations, and pass an array."
                 )
             values = by_simplex(given, self.axis, name)
-            check_values(values, name, self.allow_nan)
+            check_values(values, name, bool(self.allow_nan))
             yield values

@@ -22,6 +22,8 @@ from ._arrays import (
     Matrix,
     labels_of,
 )
+from ._categories import MOST_CATEGORIES
+from ._covariates import Covariates
 from ._given import Given
 from ._labels import check_same_pairs, labelled_pairs, names_in
 from ._layout import find_node_axis
@@ -45,7 +47,7 @@ class Signals:
     X0 : array, sparse matrix or frame of shape (n_samples, n_nodes), or None
         Node signals. Several recordings come as a list of these, whose lengths may
         differ, or with shape (n_recordings, n_samples, n_nodes). Frames are matched by
-        column name. Without `X0`, the observed pairs are the edges.
+        column name, and may hold text and categories. Without `X0`, the observed pairs are the edges.
     X1 : array or frame of shape (n_edge_samples, n_pairs), optional
         Edge signals, in the order of `scipy.spatial.distance.pdist` unless `pairs`, or
         labels such as ``("a", "b")`` or ``"a-b"``, name the nodes. A stack of square
@@ -63,12 +65,16 @@ class Signals:
     combine : {"mean", "net"}, optional
         For a pair given more than once: the average, or the sum of the flows with their
         signs. With None, values that disagree are an error.
-    allow_nan : bool, default=False
-        Whether NaN marks a missing sample.
+    allow_nan : bool, optional
+        Whether NaN marks a missing sample. By default it does under
+        ``cost="interaction"`` and ``"auto"`` if there is no `X1`, and is else an error.
     higher : list of arrays of shape (n_k_samples, n_k), default=()
         Signals on all triples, quadruples, ..., in the order of `itertools.combinations`.
     targets : same form as `X0`, optional
         What each sample leads to, such as its derivative, for `Interaction`.
+    covariates : frame or array of shape (n_samples, n_covariates), optional
+        Numbers or categories that `Interaction` adjusts for, such as age or site. They
+        are never nodes. For recordings, a list with one table for each.
 
     Attributes
     ----------
@@ -99,9 +105,10 @@ class Signals:
         pairs: Any = None,
         oriented: bool | None = None,
         combine: str | None = None,
-        allow_nan: bool = False,
+        allow_nan: bool | None = None,
         higher: Sequence[Any] = (),
         targets: Any = None,
+        covariates: Any = None,
     ) -> None:
         # Read the shapes and the labels.
         nodes = None if X0 is None else Given.read(X0)
@@ -114,7 +121,7 @@ class Signals:
                 )
 
         # Check that they agree on the nodes.
-        check_option(allow_nan, "allow_nan", (False, True))
+        check_option(allow_nan, "allow_nan", (None, False, True))
         if squares:  # their labels match them to the nodes, whatever their number
             axis = find_node_axis(nodes, None, node_axis) if nodes else 1
         else:
@@ -135,8 +142,15 @@ class Signals:
             check_same_pairs(labels, self.node_names, pairs)
 
         # Lay them out, with one row for each simplex.
+        if X1 is not None:
+            allow_nan = bool(allow_nan)
+        elif nodes and axis == 1:
+            nodes = nodes.with_categories(MOST_CATEGORIES)
         levels = Levels(self.n_nodes, self.node_names, axis, allow_nan)
-        self._timeline = levels.nodes(nodes) if nodes else None
+        self._timeline, self._unannounced_nan = (
+            levels.nodes(nodes) if nodes else (None, None)
+        )
+        self._categories = nodes.categories_by_position() if nodes else {}
         self.pairs: Ints | None = None
         self._axis, self._oriented, edges = axis, oriented, None
         if X1 is not None:
@@ -148,6 +162,9 @@ class Signals:
             *levels.higher(higher),
         ]
         self._targets = None if targets is None else levels.targets(targets, nodes)
+        self._covariates = None
+        if covariates is not None:
+            self._covariates = Covariates.read(covariates, nodes, axis)
 
     @classmethod
     def from_events(
@@ -266,7 +283,10 @@ class Signals:
 
     @property
     def X0(self) -> Matrix | None:
-        """Node signals of shape (n_samples, n_nodes), recordings joined, or None."""
+        """Node signals of shape (n_samples, n_nodes), recordings joined, or None.
+
+        Text is coded 0, 1, ... in sorted order, or in that of its categories.
+        """
         return _samples_first(self._levels[0])
 
     @property
@@ -320,6 +340,9 @@ class Signals:
         picks = [None if v is None else pick(v.shape[1]) for v in self._levels]
         part._levels = list(map(_take, self._levels, picks))
         part._targets = _take(self._targets, picks[0])
+        if self._covariates:
+            values = _take(self._covariates.values, picks[0])
+            part._covariates = replace(self._covariates, values=values)
         if self._timeline:
             steps = self._timeline.steps[picks[0]]
             part._timeline = replace(self._timeline, steps=steps)

@@ -1,11 +1,11 @@
 """Node signals as series: which sample follows which."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .._typing import Ints
+from .._typing import Floats, Ints
 from ._arrays import Matrix
 
 
@@ -20,6 +20,9 @@ class Timeline:
     values: Matrix
     lengths: Ints
     steps: Ints
+    #: Whether the user gave the recordings as a list, and whether an index gave the times.
+    listed: bool = False
+    timed: bool = False
 
     @cached_property
     def recording(self) -> Ints:
@@ -36,8 +39,16 @@ class Timeline:
         """Return the steps that have `lag` steps before them in their recording."""
         return self.steps[self.elapsed[self.steps] >= lag]
 
+    def spread(self, values: Floats) -> Floats:
+        """Return values (n, n_steps) at their steps' positions, and NaN at all others."""
+        spread = np.full((len(values), self.values.shape[1]), np.nan)
+        spread[:, self.steps] = values
+        return spread
+
     def without_future(self) -> "Timeline":
         """Return the timeline up to the last of its steps."""
         end = self.steps.max() + 1
         lengths = np.diff(self.lengths.cumsum().clip(max=end), prepend=0)
-        return Timeline(self.values[:, :end].copy(), lengths[lengths > 0], self.steps)
+        return replace(
+            self, values=self.values[:, :end].copy(), lengths=lengths[lengths > 0]
+        )

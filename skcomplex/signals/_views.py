@@ -1,13 +1,17 @@
 """The inside of `Signals`, for the rest of the package but not for users."""
 
 from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._typing import Ints
+from .._typing import Floats, Ints
 from ..topology._indexing import all_simplices
-from ._arrays import has_missing
+from ._arrays import dense, has_missing
+from ._categories import Categories
+from ._covariates import Covariates
 from ._signals import Signals
 from ._timeline import Timeline
 
@@ -30,6 +34,21 @@ def timeline_of(signals: Signals) -> Timeline:
     return signals._timeline
 
 
+def categories_of(signals: Signals) -> dict[int, Categories]:
+    """Return by position the nodes whose columns held text or categories."""
+    return signals._categories
+
+
+def covariates_of(signals: Signals) -> Covariates | None:
+    """Return the covariates, if any."""
+    return signals._covariates
+
+
+def unannounced_nan(signals: Signals) -> str | None:
+    """Return the message for NaN in X0, if there is any and `allow_nan` was not set."""
+    return signals._unannounced_nan
+
+
 def node_axis_of(signals: Signals) -> int:
     """Return the axis along which the user's arrays had their nodes."""
     return signals._axis
@@ -50,6 +69,25 @@ def with_samples(signals: Signals, pick: Callable[[int], Ints]) -> Signals:
     return signals._with_samples(pick)
 
 
+def with_nodes(
+    signals: Signals, values: Floats, categories: dict[int, Categories]
+) -> Signals:
+    """Return a copy with other node signals (n_nodes, n_samples), and their categories."""
+    other, timeline = with_values(signals, 0, values), timeline_of(signals)
+    series = np.array(dense(timeline.values))
+    series[:, timeline.steps] = values
+    other._timeline = replace(timeline, values=series)
+    other._categories, other._unannounced_nan = categories, None
+    return other
+
+
+def with_values(signals: Signals, order: int, values: Floats) -> Signals:
+    """Return a copy with other signals (n_simplices, n_samples) on one order."""
+    other = copy(signals)
+    other._levels = [*signals._levels[:order], values, *signals._levels[order + 1 :]]
+    return other
+
+
 def first_part(signals: Signals, share: float) -> Signals:
     """Return a copy with a share of each array's samples: of a series, the earliest."""
     return signals._first_part(share)
@@ -66,7 +104,9 @@ def contents(signals: Signals) -> tuple[Any, ...]:
         signals.pairs,
         signals._oriented,
         signals.node_names,
-        series and (series.lengths, series.steps, past),
+        signals._categories,
+        signals._covariates and vars(signals._covariates),
+        series and (series.lengths, series.steps, series.listed, series.timed, past),
     )
 
 

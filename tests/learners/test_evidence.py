@@ -50,7 +50,7 @@ def test_an_order_that_was_not_learned(data):
     with pytest.raises(NotFittedError):
         Joint().summary(1)
     learner = Joint(9, 0).fit(data.X0)
-    assert learner.summary(2, rejected=True).shape == (0, 7)
+    assert learner.summary(2, rejected=True).shape == (0, 9)
     for order in (0, 3):
         with pytest.raises(ValueError, match="was not learned"):
             learner.summary(order)

@@ -101,7 +101,7 @@ def test_a_fit_that_fails_late_changes_no_attribute(Learner, data, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(type(learner.cost_), "_estimate_on", interrupt)
+    monkeypatch.setattr(type(learner.cost_), "fit_parameters", interrupt)
     with pytest.raises(KeyboardInterrupt):
         learner.fit(data.X0[:, :9])
     assert all(value is before[name] for name, value in vars(learner).items())

@@ -151,7 +151,10 @@ def test_search_on_a_dask_cluster(data):
     )
     alone = clone(search).set_params(n_jobs=None).fit(signals)
     cluster = LocalCluster(
-        host="127.0.0.1", n_workers=2, threads_per_worker=1, dashboard_address=None
+        host="127.0.0.1",
+        n_workers=2,
+        threads_per_worker=1,
+        dashboard_address="127.0.0.1:0",
     )
     with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
         search.fit(signals)

@@ -14,6 +14,7 @@ from skcomplex.models import Contagion, Interaction, UnsuitedModelWarning
 SMOOTH = make_simplicial_signals(12, random_state=0).X0
 
 
+@pytest.mark.filterwarnings("ignore:.*chose .overlap")
 @pytest.mark.parametrize(
     "name", ["raw", "overlap", "spins", "autoregression", "contagion"]
 )
@@ -34,6 +35,7 @@ def kinetic_spins():
     return spins
 
 
+@pytest.mark.filterwarnings("ignore:.*chose .overlap")
 @pytest.mark.parametrize(
     ("signals", "model"),
     [

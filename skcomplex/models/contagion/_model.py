@@ -1,18 +1,24 @@
 """The model for binary series."""
 
-from collections.abc import Sequence
-
 from ..._runtime import Runtime
 from ..._typing import Ints
 from ...costs import most_similar
 from ...signals import Signals, timeline_of
-from .._base import Model
-from .._diagnosis import SAMPLES, SERIES, Diagnosis, Kind
-from .._input import check_limit, check_node_signals, warn_of_unused
-from .._signed import SignedCosts
-from .._task import Estimate, Task
+from ...topology import SimplicialComplex
+from .._builtin import SignedModel
+from .._fitted import FittedModel
+from ..checks import (
+    SAMPLES,
+    SERIES,
+    Diagnosis,
+    Kind,
+    check_limit,
+    check_node_signals,
+    warn_of_unused,
+)
+from ..costing import SignedCosts, Task
 from ._activity import Activity
-from ._estimate import ContagionEstimate
+from ._fitted import FittedContagion
 from ._sampler import Sampler
 from ._states import two_states
 
@@ -20,7 +26,7 @@ from ._states import two_states
 MOST_VALUES, MOST_NODES = 10**8, 5000
 
 
-class Contagion(Model):
+class Contagion(SignedModel):
     """For who was active when: a triangle is two nodes that together activate the third.
 
     An inactive node stays so with probability ``exp(-(e + sum a x_j + sum b x_j x_k))``,
@@ -41,6 +47,9 @@ class Contagion(Model):
     >>> JointSimplicialLearner(cost=Contagion()).fit(data.X0).complex_ == data.complex
     True
     """
+
+    def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
+        return FittedContagion.fit(signals, complex)
 
     def _check_size(self, n_nodes: int, n_samples: int) -> None:
         check_limit(self, n_nodes * n_samples, "values", MOST_VALUES)
@@ -69,9 +78,6 @@ class Contagion(Model):
 
     def _signed_costs(self, task: Task) -> SignedCosts:
         return Sampler(_activity(task.signals), task).run()
-
-    def _estimate_on(self, task: Task, chosen: Sequence[Ints]) -> Estimate:
-        return ContagionEstimate.fit(task.signals, chosen)
 
 
 def _activity(signals: Signals) -> Activity:

@@ -8,8 +8,7 @@ from ..._typing import Floats, Mask
 from ..._warn import warn
 from ...topology._indexing import cofaces, faces_of, first_occurrences, locate, unique
 from ...topology._neighbours import over_two_faces
-from .._signed import SignedCosts, screened
-from .._task import Task
+from ..costing import SignedCosts, Task, screened
 from ._activity import Activity, Exposure
 from ._candidates import Candidates
 from ._chain import Chain

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...signals import Signals, dense, timeline_of, values_on
-from .._input import describe_value
+from ..checks import describe_value
 
 
 def two_states(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from ..._runtime import Runtime
-from .._task import Sizes, Trial
+from ..costing import Sizes, Trial
 
 #: The search steps up by this factor, then narrows down to this share of the size.
 STRIDE, PRECISION = 3, 0.03

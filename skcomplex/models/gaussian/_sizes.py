@@ -13,7 +13,7 @@ from ...costs import cheapest_over
 from ...signals import Signals, values_on
 from ...solver import LONGEST_LIST, Infeasible, Problem, Shortlist, solve, solve_level
 from ...topology._indexing import cofaces, locate, shadow, unique
-from .._task import Costs, Sizes, Task
+from ..costing import Costs, Sizes, Task
 from ._criterion import Criterion, GradedCriterion
 from ._level import levels_for
 from ._path import SizePath

@@ -1,157 +1,172 @@
-"""The responses and predictors of the regressions."""
+"""The responses of the regressions, and the columns of any term."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from collections.abc import Callable, Iterable
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
 from ..._typing import Floats, Ints, Mask
-from ...signals import Signals, dense, timeline_of
-from ._cleaning import (
-    baselines,
-    has_two_states,
-    innovations,
-    normal_scores,
-    standardized,
-    without_gains,
-)
+from ...regression import Curve, Family, Gaussian, Terms, tensor_product
+from ._prepare import Preparation, Prepared, response_steps
 
-#: Normal scores and raw values are compared on at most this many nodes.
-COMPARED = 1000
+#: The prior on a log-odds or a log rate has a precision of 1 for each column's unit.
+#: It keeps the coefficients of empty cells finite, and their degrees of freedom low.
+RIDGE = 1.0
+#: A product with more coefficients than this is not fitted.
+MOST_COEFFICIENTS = 400
+#: A regression keeps at least this share of its rows, whatever its sources miss.
+FEWEST_KEPT = 0.25
+#: How many numbers the curves' columns may take up in memory.
+CACHED_VALUES = 4 * 10**7
 
-
-@dataclass(frozen=True)
-class Alignment:
-    """Which steps are responses, and how far before them the predictors lie."""
-
-    steps: Ints
-    delays: Ints
-    #: Whether a node is predicted by the others of the same sample.
-    simultaneous: bool
-
-    @classmethod
-    def of(cls, signals: Signals, lag: int) -> Self:
-        timeline, has_targets = timeline_of(signals), signals.targets is not None
-        # A target already stands for the step after its sample.
-        delays = np.arange(max(lag, 1)) + (lag > 0 and not has_targets)
-        if not len(steps := timeline.with_past(delays[-1])):
-            raise ValueError(
-                f"lag={lag} leaves no step with so long a past: the longest recording has "
-                f"{timeline.lengths.max()} steps. Lower the lag, or check node_axis."
-            )
-        return cls(steps, delays, not (lag or has_targets))
-
-    def targets(self, signals: Signals) -> Floats | None:
-        """Return the user's targets (n_nodes, n_steps), if any."""
-        if signals.targets is None:
-            return None
-        timeline = timeline_of(signals)
-        return signals.targets[timeline.elapsed[timeline.steps] >= self.delays[-1]].T
-
-    def predictors(self, series: Floats) -> Floats:
-        """Return an array (n_delays, n_nodes + 1, n_steps), whose last rows are ones."""
-        stacked = np.ones((len(self.delays), len(series) + 1, len(self.steps)))
-        for rows, delay in zip(stacked, self.delays):
-            rows[:-1] = series[:, self.steps - delay]
-        return stacked
+#: The shapes of a term. A square and a spline are what a line misses of one source.
+LINE, SQUARE, SPLINE, PRODUCT = "line", "square", "spline", "product"
 
 
-@dataclass(frozen=True)
+class Term(NamedTuple):
+    """The name of a group of columns."""
+
+    shape: str
+    sources: tuple[int, ...] = ()
+    #: The place of its delay among the design's.
+    delay: int = 0
+
+
+#: What is always adjusted for: a constant, the covariates and the target's baseline.
+ADJUSTMENT = Term("adjustment")
+
+
 class Design:
-    """All regressions. A term is (delay, a, b), the product of two rows of `predictors`."""
+    """Prepared signals, with the sources of each response beside it."""
 
-    #: Of shape (n_delays, n_nodes + 1, n_steps); 0 where `missing`.
-    predictors: Floats
-    missing: Mask | None
-    #: Of shape (n_nodes, n_steps): standardized, or 0 and 1 where `binary`; NaN if missing.
-    responses: Floats
-    binary: Mask
-    #: The log-odds of the binary responses' baselines.
-    offsets: Floats
-    simultaneous: bool
-
-    @classmethod
-    def of(cls, signals: Signals, lag: int) -> Self:
-        """Clean the series, and align them."""
-        timeline, alignment = timeline_of(signals), Alignment.of(signals, lag)
-        values, steps = dense(timeline.values), alignment.steps
-        if signals.targets is None:
-            values = without_gains(values, timeline)
-        series = standardized(values, timeline.steps)
-        level = baselines(series, timeline)
-        series = standardized(series - level, timeline.steps)
-        if (targets := alignment.targets(signals)) is None:
-            # Ranks undo a skew. They are taken before or after the baseline goes.
-            ranked = normal_scores(values, timeline.steps)
-            rivals = [
-                series,
-                standardized(ranked - baselines(ranked, timeline), timeline.steps),
+    def __init__(self, preparation: Preparation, prepared: Prepared) -> None:
+        self.preparation, self._prepared = preparation, prepared
+        has_targets = preparation.given_targets is not None
+        self.steps = response_steps(prepared.timeline, preparation.lag, has_targets)
+        self.n_nodes, self.n_delays = len(prepared.values), len(preparation.delays)
+        self.widths = np.diff(preparation.nodes.starts)
+        #: Of shape (n_delays, n_columns, n_steps), with 0 for a missing value.
+        self.sources = np.stack(
+            [
+                prepared.sources.values.take(self.steps - d, axis=1)
+                for d in preparation.delays
             ]
-            if level.any():
-                rivals.append(normal_scores(series, timeline.steps))
-            if alignment.simultaneous:
-                rivals = [innovations(rival, timeline) for rival in rivals]
-            series = _most_linear(rivals, alignment)
-            raw, responses, level = values[:, steps], series[:, steps], level[:, steps]
-        else:
-            raw, everywhere = targets, np.full_like(values, np.nan)
-            everywhere[:, steps] = targets
-            scaled = standardized(everywhere, steps)
-            level = baselines(scaled, timeline)[:, steps]
-            responses = scaled[:, steps] - level
-        binary = has_two_states(raw)
-        states = np.where(np.isnan(raw), np.nan, raw > np.fmin.reduce(raw, 1)[:, None])[
-            binary
-        ]
-        responses[binary], offsets = states, np.zeros_like(responses)
-        share = np.nanmean(states, axis=1, keepdims=True)
-        expected = share + level[binary] * np.sqrt(share * (1 - share))
-        offsets[binary] = logit(expected.clip(share / 20, 1 - (1 - share) / 20))
-        predictors = alignment.predictors(series)
-        missing = np.isnan(predictors)
-        predictors[missing] = 0
-        marked = missing if missing.any() else None
-        return cls(predictors, marked, responses, binary, offsets, alignment.simultaneous)
-
-    @property
-    def n_nodes(self) -> int:
-        return len(self.responses)
+        )
+        missing = np.isnan(self.sources)
+        self.sources[missing] = 0
+        #: Of shape (n_delays, n_nodes, n_steps).
+        self.missing = missing[:, preparation.nodes.starts[:-1]]
+        #: The curves that were asked for so far. Those of a fit may be put here.
+        self.curves: dict[int, Curve] = {}
+        cached = lru_cache(max(CACHED_VALUES // (10 * len(self.steps)), 1))
+        self.curve_columns = cached(self._curve_columns)
+        self._adjustments = prepared.adjustments[:, self.steps]
 
     @cached_property
     def single(self) -> np.ndarray:
-        """The predictors in single precision, with the steps first, for the scan."""
-        return np.ascontiguousarray(self.predictors.swapaxes(1, 2), dtype=np.float32)
+        """The sources in single precision, with the steps first, for the screens."""
+        return np.ascontiguousarray(self.sources.swapaxes(1, 2), dtype=np.float32)
 
-    @cached_property
-    def single_squares(self) -> np.ndarray:
-        return np.square(self.single)
+    def family(self, node: int) -> Family:
+        return self.preparation.targets.codings[node].family
 
-
-def features(predictors: Floats, terms: Ints) -> Floats:
-    """Return the values (n_terms, n_steps) of terms."""
-    values = predictors[terms[:, 0], terms[:, 1]]
-    values *= predictors[terms[:, 0], terms[:, 2]]
-    return values
-
-
-def _most_linear(rivals: list[Floats], alignment: Alignment) -> Floats:
-    """Return the version of the series with the strongest correlations."""
-    strengths = []
-    for series in rivals:
-        rows = np.nan_to_num(series[:COMPARED])
-        now, before = (
-            rows[:, alignment.steps],
-            rows[:, alignment.steps - alignment.delays[0]],
+    def response(self, node: int) -> Floats:
+        """Return what a node's regression predicts; NaN where that is missing."""
+        targets = self.preparation.targets
+        if isinstance(self.family(node), Gaussian):
+            return self._prepared.targets.values[targets.starts[node], self.steps]
+        return targets.codings[node].response(
+            self._prepared.target_values[node, self.steps]
         )
-        now, before = (
-            x / (np.linalg.norm(x, axis=1)[:, None] + 1e-300) for x in (now, before)
-        )
-        correlations = now @ before.T
-        if alignment.simultaneous:
-            np.fill_diagonal(correlations, 0)
-        strengths.append(np.square(correlations).sum())
-    # With a lag, nuisance terms absorb a mild skew, and ranks would bend the couplings.
-    strengths[0] *= 1 + 1e-9 if alignment.simultaneous else 1.1
-    return rivals[int(np.argmax(strengths))]
+
+    def response_columns(self) -> Floats:
+        """Return the columns (n_columns, n_steps) of all targets, with 0 where missing."""
+        return np.nan_to_num(self._prepared.targets.values[:, self.steps])
+
+    def baseline(self, node: int) -> Floats:
+        """Return what the cleaning would subtract from a response that is no measurement."""
+        expected = self._prepared.targets.expected[self.preparation.targets.span(node)]
+        return np.nan_to_num(expected[:, self.steps])
+
+    def complete_rows(self, node: int, needed: Iterable[tuple[int, int]]) -> Mask:
+        """Tell which steps have the response, and each (delay, source) that they can."""
+        rows = ~np.isnan(self.response(node))
+        fewest = FEWEST_KEPT * rows.sum()
+        for source in needed:
+            if (fewer := rows & ~self.missing[source]).sum() >= fewest:
+                rows = fewer
+        return rows
+
+    def terms(self, node: int, names: Iterable[Term], rows: Mask) -> Terms:
+        """Return the adjustment and these terms of a node's regression, on some steps."""
+        adjustment = self._adjustments
+        if self.adjusts_baseline(node):
+            adjustment = np.vstack([adjustment, self.baseline(node)])
+        groups = {ADJUSTMENT: adjustment}
+        for term in names:
+            if len(columns := self.columns(term)):
+                groups[term] = columns
+        terms = Terms.of(groups)
+        if rows.all():
+            return terms
+        return Terms(terms.names, terms.widths, terms.columns.compress(rows, axis=1))
+
+    def columns(self, term: Term) -> Floats:
+        """Return the columns (width, n_steps) of a term."""
+        return term_columns(term, self._source, self.curve_columns)
+
+    def adjusts_baseline(self, node: int) -> bool:
+        """Tell whether a node's baseline is among its columns, as it cannot be subtracted."""
+        targets = self.preparation.targets
+        cleaned = targets.cleaning.degree is not None
+        cleaned |= targets.cleaning.persistent[targets.starts[node]]
+        return bool(cleaned) and not isinstance(self.family(node), Gaussian)
+
+    def at_each_delay(self, shape: str, sources: Iterable[Iterable[int]]) -> list[Term]:
+        """Return the terms of one shape on each group of sources."""
+        groups = [tuple(sorted(group)) for group in sources]
+        return [Term(shape, group, d) for d in range(self.n_delays) for group in groups]
+
+    def products(self, node: int, pairs: Ints) -> list[Term]:
+        """Return the products of these pairs of sources, unless they are too large."""
+        sizes = self.widths[pairs].prod(axis=1) * self.family(node).n_slopes
+        return self.at_each_delay(PRODUCT, pairs[sizes <= MOST_COEFFICIENTS].tolist())
+
+    def curved_terms(self, node: int, lines: Iterable[Term]) -> list[Term]:
+        """Return the terms by which these links could be curved, and so pass for more."""
+        terms = []
+        for _, (source,), delay in lines:
+            if self.preparation.nodes.codings[source].is_numeric:
+                terms += [Term(SQUARE, (source,), delay), Term(SPLINE, (source,), delay)]
+            size = self.widths[source] * self.widths[node] * self.family(node).n_slopes
+            has_own_past = source != node and not self.preparation.simultaneous
+            if has_own_past and size <= MOST_COEFFICIENTS:
+                terms.append(Term(PRODUCT, (min(source, node), max(source, node)), delay))
+        return terms
+
+    def _source(self, node: int, delay: int) -> Floats:
+        return self.sources[delay, self.preparation.nodes.span(node)]
+
+    def _curve_columns(self, node: int, delay: int) -> Floats:
+        def values(delay: int) -> Floats:
+            return np.where(
+                self.missing[delay, node], np.nan, self._source(node, delay)[0]
+            )
+
+        if node not in self.curves:
+            self.curves[node] = Curve.fit(values(0))
+        return self.curves[node].columns(values(delay))
+
+
+def term_columns(
+    term: Term, source: Callable[[int, int], Floats], curve: Callable[[int, int], Floats]
+) -> Floats:
+    """Return a term's columns, given those of a node at a delay, and those of its curve."""
+    shape, sources, delay = term
+    if shape == LINE:
+        return source(sources[0], delay)
+    if shape == PRODUCT:
+        return tensor_product(source(sources[0], delay), source(sources[1], delay))
+    columns = curve(sources[0], delay)
+    return columns[:1] if shape == SQUARE else columns[1:]

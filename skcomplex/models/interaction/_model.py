@@ -1,6 +1,7 @@
-"""The model for measurements."""
+"""The model for tables and measurements."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,36 +9,54 @@ from ..._checks import check_count
 from ..._runtime import Runtime
 from ..._typing import Floats, Ints
 from ...costs import most_similar
-from ...signals import Signals
-from .._base import Model
-from .._diagnosis import COUNTS, EPIDEMIC, SAMPLES, SERIES, Diagnosis, Kind
-from .._input import check_limit, check_node_signals, warn_of_unused
-from .._signed import SignedCosts
-from .._task import Estimate, Task
-from ._design import Alignment, Design
-from ._estimate import InteractionEstimate
-from ._refits import Refits
+from ...signals import Signals, timeline_of
+from ...topology import SimplicialComplex
+from .._builtin import SignedModel
+from .._fitted import FittedModel
+from ..checks import (
+    EPIDEMIC,
+    SAMPLES,
+    SERIES,
+    Diagnosis,
+    Kind,
+    check_limit,
+    check_node_signals,
+    warn_of_unused,
+)
+from ..costing import SignedCosts, Task
+from ._column_checks import read_column_types
+from ._design import Design
+from ._fitted import FittedInteraction
+from ._prepare import Preparation, response_steps
+from ._ranks import robust_design
+from ._select import Selection
 
 #: Nodes times samples times lags. A fit holds about twelve arrays of this size.
 MOST_VALUES = 10**8
 
 
-class Interaction(Model):
-    """For measurements: a triangle is a dependence that pairs cannot explain.
+class Interaction(SignedModel):
+    """For tables and series: a triangle is a dependence that pairs cannot explain.
 
     Each node is regressed on the other nodes, and on their products in pairs. An edge is
     a direct dependence. A filled triangle says that the link between two nodes depends
     on the third or, with a lag, that two together drive the third. The costs are minus
     log-odds, so the sizes come from the data. Units and offsets do not matter.
 
+    Columns may be measurements, two states, counts, ratings or categories, and NaN marks
+    a missing value.
+
     A cause that was not measured can still make an edge or a triangle.
 
     Parameters
     ----------
     lag : int, default=0
-        0 for independent samples, continuous or binary. For a series, the number of past
+        0 for independent samples. For a series, the number of past
         steps that predict the next. With ``Signals(X0, targets=...)``, each sample
         predicts its target, and a lag above 1 adds the samples before it.
+    column_types : dict, optional
+        For nodes by name or position, the type to use in the place of the inferred one:
+        "continuous", "binary", "count", "ordinal" or "categorical".
 
     Examples
     --------
@@ -52,8 +71,16 @@ class Interaction(Model):
     True
     """
 
-    def __init__(self, lag: int = 0) -> None:
+    _reads_tables = True
+
+    def __init__(
+        self, lag: int = 0, column_types: Mapping[Any, str] | None = None
+    ) -> None:
         self.lag = lag
+        self.column_types = column_types
+
+    def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
+        return FittedInteraction.fit(self._preparation(signals), signals, complex)
 
     def _check_size(self, n_nodes: int, n_samples: int) -> None:
         check_limit(self, n_nodes * n_samples, "values", MOST_VALUES // max(self._lag, 1))
@@ -61,32 +88,40 @@ class Interaction(Model):
     def _check_signals(self, signals: Signals) -> None:
         check_node_signals(self, signals)
         warn_of_unused(self, signals, orders=(0,), targets=True)
-        Alignment.of(signals, self._lag)
+        read_column_types(self.column_types, signals)
+        response_steps(timeline_of(signals), self._lag, signals.targets is not None)
 
     def _misfit(self, seen: Diagnosis) -> Kind | str | None:
         # A longer lag may reach what a look at the last step misses.
         other_timing = {0: SERIES, 1: SAMPLES}.get(self._lag)
-        return (
-            seen.plain_kind
-            if seen.plain_kind in (EPIDEMIC, COUNTS, other_timing)
-            else None
-        )
+        return seen.plain_kind if seen.plain_kind in (EPIDEMIC, other_timing) else None
 
     def _nearest_nodes(self, signals: Signals, k: int, runtime: Runtime) -> Ints:
-        design = Design.of(signals, self._lag)
-        inputs = design.predictors[:, :-1]
-        responses = np.nan_to_num(design.responses) * (1 + design.binary[:, None])
+        design = self._design(signals)
+        sources, targets = design.preparation.nodes, design.preparation.targets
+        responses = design.response_columns()
 
         def strengths(nodes: Ints) -> Floats:
-            return np.max([np.abs(responses[nodes] @ x.T) for x in inputs], axis=0)
+            rows = targets.starts[nodes[0] : nodes[-1] + 2]
+            squares = np.square(
+                responses[rows[0] : rows[-1]] @ design.sources.swapaxes(1, 2)
+            )
+            squares = np.add.reduceat(squares, rows[:-1] - rows[0], axis=1)
+            return np.add.reduceat(squares, sources.starts[:-1], axis=2).max(axis=0)
 
         return most_similar(strengths, signals.n_nodes, k)
 
     def _signed_costs(self, task: Task) -> SignedCosts:
-        return Refits(Design.of(task.signals, self._lag), task).run()
+        return Selection(self._design(task.signals), task).run()
 
-    def _estimate_on(self, task: Task, chosen: Sequence[Ints]) -> Estimate:
-        return InteractionEstimate.fit(task.signals, self._lag, chosen)
+    def _design(self, signals: Signals) -> Design:
+        preparation = self._preparation(signals)
+        return robust_design(preparation, preparation.apply(signals))
+
+    def _preparation(self, signals: Signals) -> Preparation:
+        return Preparation.fit(
+            signals, self._lag, read_column_types(self.column_types, signals)
+        )
 
     @property
     def _lag(self) -> int:

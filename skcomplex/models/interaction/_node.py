@@ -1,204 +1,264 @@
 """The terms that one node's regression tries, and what it knows of them."""
 
+from collections.abc import Iterable
+from itertools import compress
+
 import numpy as np
+from scipy.special import chdtri
 
 from ..._typing import Floats, Ints, Mask
-from ...topology._indexing import locate, unique
-from ._design import Design, features
-from ._regression import (
-    NOISE_FLOOR,
-    Response,
-    design_effect,
+from ...regression import (
+    Fit,
+    Quadratic,
+    Statistics,
+    Terms,
     regress,
-    statistics,
     stepwise,
+    term_statistics,
+    two_sided_p,
+    with_likelihood_ratios,
 )
+from ._design import LINE, PRODUCT, RIDGE, SPLINE, SQUARE, Design, Term
+from ._screen import RESCAN, Screen, above, whitened_errors
 
-#: How many new linear terms, and how many new curved ones, get a trial in a round.
-NEW_LINEAR, NEW_CURVED = 20, 3
-#: The z² that keeps a term of a selected simplex, and a curved term of a neighbour.
+#: The z² that keeps a term of a selected simplex (Akaike's), and a curve of a neighbour.
 FAVOURED, NUISANCE = 2.0, 4.0
-#: A step is left out if it misses one of this many predictors, with a slope above STRONG.
-MOST_NEEDED, STRONG = 3, 0.3
+#: A new product needs this many times the z² of a new line, as there are more of them.
+PRODUCT_FACTOR = 1.8
+#: A z below this says nothing, under any variance.
+NOTHING = 1.0
+#: So many columns of products are tested at once.
+BATCH_COLUMNS = 30
+#: Stands in for all the products that a bent link function would add.
+TUKEY = Term("tukey")
+#: Where each shape of a pair's terms goes in `pair_z`. A product is with the node itself.
+PAIR_SHAPES = {LINE: 0, SQUARE: 1, SPLINE: 2, PRODUCT: 3}
 
 
-class NodeModel:
+class NodeRegression:
     """The regression of one node on its possible neighbours, and on its own past."""
 
-    def __init__(self, design: Design, node: int, neighbours: Ints) -> None:
-        self._design, self.node, self._one = design, node, design.n_nodes
-        self.inputs = neighbours if design.simultaneous else np.sort([*neighbours, node])
-        values = design.responses[node]
-        self._observed = ~np.isnan(values)
-        offset = design.offsets[node] if design.binary[node] else None
-        self._response = Response(np.nan_to_num(values), 1.0 * self._observed, offset)
-        #: The active terms, and all that ever were; the constant is not listed.
-        self._terms = self._ever = np.empty((0, 3), dtype=np.int64)
-        self._held = np.ones((1, len(values)))
-        self._fit = regress(self._held, self._response)
-        self._coefficients = self._fit.coefficients
-        self._bend: Floats | None = None
-        #: The terms of the last trial, and their statistics.
-        self._tried, self._z = self._terms, np.empty(0)
-        #: For each delay and node, the z of its linear term, and of its two curved ones.
-        self.pair_z = np.zeros((3, len(design.predictors), len(self.inputs)))
-        self.settled = self._idle = not (self._observed.sum() > 3 and len(self.inputs))
-
-    @property
-    def errors(self) -> Floats:
-        """The response less its prediction."""
-        return self._fit.residuals * self._fit.roots
+    def __init__(self, screen: Screen, node: int, neighbours: Ints) -> None:
+        self._screen, self.node = screen, node
+        self._design: Design = screen.design
+        preparation = self._design.preparation
+        inputs = neighbours if preparation.simultaneous else np.append(neighbours, node)
+        self.inputs = np.sort(inputs[~preparation.derived[inputs] | (inputs == node)])
+        self._family = self._design.family(node)
+        self._serial = preparation.targets.cleaning.serial
+        self._active: list[Term] = []
+        self._ever_active: set[Term] = set()
+        self._coefficients: dict[Term, Floats] = {}
+        #: The sources, as (delay, node), without which a row is left out.
+        self._needed: list[tuple[int, int]] = []
+        #: The statistic of each term of the last trial.
+        self._z: dict[Term, float] = {}
+        self._corrections: dict[Term, float] = {}
+        #: For each shape, delay and input, the statistic of its term.
+        self.pair_z = np.zeros(
+            (len(PAIR_SHAPES), self._design.n_delays, len(self.inputs))
+        )
+        #: What the regression leaves, of shape (n_slopes, n_steps), and its mean square.
+        self.errors = np.zeros((0, 0), dtype=np.float32)
+        self.loss = self._curves_screened_at = np.inf
+        enough = self._design.complete_rows(node, []).sum() > 3
+        self.idle = not (
+            enough and len(self.inputs) and preparation.targets.codings[node].varies
+        )
+        self.settled = self.idle
 
     def refit(self, neighbours: Ints, selected: Ints, candidates: Ints) -> None:
         """Choose the terms anew, given the other nodes of the simplices at this one.
 
-        `neighbours` (m,) and `selected` (t, 2) are in the complex, so their terms need
+        `neighbours` (m, 1) and `selected` (t, 2) are in the complex, so their terms need
         little evidence. `candidates` (c, 2) get a statistic.
         """
-        before = self._terms
-        linear = self._at_each_delay(neighbours, self._one)
-        if not self._design.simultaneous:
-            linear = np.vstack([linear, self._at_each_delay([self.node], self._one)])
-        favoured = np.vstack([linear, self._at_each_delay(*selected.T)])
-        products = self._at_each_delay(*candidates.T)
-        excluded = favoured[locate(favoured, before) < 0]
-        if self._idle or (
-            self.settled
-            and (np.square(self._z_of(excluded)) < FAVOURED + 1).all()
-            and (locate(np.vstack([favoured, products]), self._tried) >= 0).all()
-        ):
+        design = self._design
+        own = [] if design.preparation.simultaneous else [[self.node]]
+        lines = design.at_each_delay(LINE, self._usable(neighbours).tolist() + own)
+        favoured = lines + design.products(self.node, self._usable(selected))
+        products = design.products(self.node, self._usable(candidates))
+        if self.idle:
             return
-        curved = self._curved(np.vstack([linear, before[before[:, 2] == self._one]]))
-        last_linear = self._tried[self._tried[:, 2] == self._one]
-        rivals = last_linear if self.settled else self._promising()
-        terms = unique(before, favoured, curved, products, rivals)
-        thresholds = np.full(len(terms), 2 * np.log(len(self.inputs)) + 2)
-        thresholds[terms[:, 2] < self._one] *= 1.8
-        thresholds[locate(curved, terms)] = NUISANCE
-        thresholds[locate(favoured, terms)] = FAVOURED
-        loss = self.errors @ self.errors
-        self._choose(terms, thresholds)
-        # Only a new neighbour, or a far better fit, changes what is worth a trial.
-        new = self._terms[locate(self._terms, self._ever) < 0]
-        if self.errors @ self.errors > 0.9 * loss:
-            new = new[new[:, 2] == self._one]
-        self.settled = not (np.abs(self._z_of(new)) > 3).any()
-        self._ever = unique(self._ever, self._terms)
+        # Within a sample, a product waits until it is selected: in the one regression of
+        # a triple that may be misspecified, products would only breed more.
+        may_enter = [] if design.preparation.simultaneous else products
+        if not (self.settled and self._has_tried(favoured, may_enter)):
+            self._revise(lines, favoured, may_enter)
+        if untested := [term for term in products if term not in self._z]:
+            self._test(untested)
 
-    def product_z(self, others: Ints) -> Floats:
+    def product_z(self, pairs: Ints) -> Floats:
         """Return the statistics (m, n_delays) of the products of these pairs of nodes."""
-        return (
-            self._z_of(self._at_each_delay(*others.T)).reshape(self.pair_z.shape[1], -1).T
+        terms = self._design.at_each_delay(PRODUCT, pairs.tolist())
+        z = np.array([self._z.get(term, 0.0) for term in terms])
+        return z.reshape(self._design.n_delays, -1).T
+
+    def _revise(
+        self, lines: list[Term], favoured: list[Term], products: list[Term]
+    ) -> None:
+        design = self._design
+        fit, rows = self._current_fit()
+        errors, weights = whitened_errors(fit, rows)
+        if self.settled:
+            rivals = [term for term in self._z if term.shape == LINE]
+        else:
+            self.pair_z[:] = 0
+            self.pair_z[0], rivals = self._screen.lines(
+                self.inputs, fit, rows, errors, weights
+            )
+        if self.loss < RESCAN * self._curves_screened_at:
+            rivals += self._screen.curves(self.node, self.inputs, errors)
+            self._curves_screened_at = self.loss
+        lines = lines + [term for term in self._active if term.shape == LINE]
+        strict = 2 * np.log(len(self.inputs)) + 2
+        thresholds = {
+            term: strict * (1 if term.shape == LINE else PRODUCT_FACTOR)
+            for term in (*self._active, *products, *rivals)
+        }
+        curves = design.curved_terms(self.node, dict.fromkeys(lines))
+        # Within a sample, a sibling's curve may hide the parent's from a rough look.
+        simultaneous = design.preparation.simultaneous
+        likely = curves if simultaneous else above(NOTHING, curves, design, errors)
+        thresholds |= dict.fromkeys(
+            [t for t in curves if t in thresholds] + likely, NUISANCE
+        )
+        thresholds |= dict.fromkeys(favoured, FAVOURED)
+        terms = self._with_tukey_term(design.terms(self.node, thresholds, rows), fit)
+        self._note(*self._choose(fit, terms, thresholds), rows)
+
+    def _test(self, products: list[Term]) -> None:
+        """Give products a statistic, in batches, since they need none against each other."""
+        fit, rows = self._current_fit()
+        sizes = self._design.widths[[term.sources for term in products]].prod(axis=1)
+        batch_of = sizes.cumsum() // max(len(fit.terms.columns), BATCH_COLUMNS)
+        for number in np.unique(batch_of):
+            batch = list(compress(products, batch_of == number))
+            terms = self._design.terms(self.node, self._active + batch, rows)
+            statistics = term_statistics(
+                Quadratic.about(fit, terms), None, self._serial, NOTHING
+            )
+            self._z |= dict(zip(batch, statistics.z[-len(batch) :].tolist()))
+
+    def _current_fit(self) -> tuple[Fit, Mask]:
+        rows = self._design.complete_rows(self.node, self._needed)
+        terms = self._design.terms(self.node, self._active, rows)
+        return self._regress(terms, self._design.response(self.node)[rows]), rows
+
+    def _usable(self, groups: Ints) -> Ints:
+        return groups[~self._design.preparation.derived[groups].any(axis=1)]
+
+    def _has_tried(self, favoured: list[Term], products: list[Term]) -> bool:
+        """Tell whether a trial of these terms would bring nothing new."""
+        if not self._z.keys() >= {*favoured, *products}:
+            return False
+        return all(
+            self._z[t] ** 2 < FAVOURED + 1 for t in set(favoured) - set(self._active)
         )
 
-    def _z_of(self, terms: Ints) -> Floats:
-        return np.append(self._z, 0)[locate(terms, self._tried)]
+    def _regress(self, terms: Terms, response: Floats) -> Fit:
+        fit = regress(self._family, terms, response, RIDGE, self._coefficients)
+        self._family, self._coefficients = fit.family, fit.by_term()
+        return fit
 
-    def _at_each_delay(self, first: Ints | list[int], second: Ints | int) -> Ints:
-        low = np.minimum(first, second)
-        terms = np.empty((len(self._design.predictors), len(low), 3), dtype=np.int64)
-        terms[..., 0] = np.arange(len(terms))[:, None]
-        terms[..., 1], terms[..., 2] = low, np.maximum(first, second)
-        return terms.reshape(-1, 3)
+    def _with_tukey_term(self, terms: Terms, fit: Fit) -> Terms:
+        """Add the products of all lines as one term, if at least three are about as strong.
 
-    def _curved(self, linear: Ints) -> Ints:
-        """Return the terms by which a curved link between two nodes could pass for more."""
-        delay, other = linear[:, :2].T
-        squares = np.column_stack([delay, other, other])[~self._design.binary[other]]
-        if self._design.simultaneous:
-            return squares
-        ends = np.minimum(other, self.node), np.maximum(other, self.node)
-        return np.vstack([squares, np.column_stack([delay, *ends])[other != self.node]])
-
-    def _promising(self) -> Ints:
-        """Give every linear term its classical z, and return the best terms of each kind."""
-        design, fit, errors = self._design, self._fit, self.errors
-        weights = np.square(fit.roots)
-        held = self._held * weights
-        inverse = np.linalg.inv(held @ self._held.T + 1e-6 * np.eye(len(held)))
-        with_self = design.predictors[:, self.node] * errors
-        moments = self._with_inputs(design.single, np.vstack([errors, held, with_self]))
-        squares = self._with_inputs(design.single_squares, np.vstack([weights, errors]))
-        norms, shared = squares[..., 0], moments[..., 1 : 1 + len(held)]
-        left = norms - ((shared @ inverse) * shared).sum(axis=-1)
-        variance = (
-            fit.residuals @ fit.residuals / max(self._observed.sum() - len(held), 1)
+        With only two, that would be the product of a real triangle.
+        """
+        if self._family.n_slopes > 1:
+            return terms
+        lines = fit.terms.among(
+            t for t in self._active if t.shape == LINE and t.sources != (self.node,)
         )
-        variance = np.maximum(variance, NOISE_FLOOR) * design_effect(fit.residuals)
-        z = moments[..., 0] / np.sqrt(variance * np.maximum(left, 1e-4 * norms + 1e-9))
-        self.pair_z[:] = 0
-        # A term that is not tried is weaker than those that are.
-        self.pair_z[0] = z.clip(-2, 2)
-        kinds = [(z, self._one, NEW_LINEAR), (squares[..., 1], self.inputs, NEW_CURVED)]
-        if not design.simultaneous:
-            products = np.einsum("did->di", moments[..., 1 + len(held) :])
-            kinds.append((products, self.node, NEW_CURVED))
-        return np.vstack(
-            [
-                self._at_each_delay(self.inputs, second)[
-                    np.argsort(-np.abs(v), None)[:count]
-                ]
-                for v, second, count in kinds
-            ]
+        if lines.sum() < 3:
+            return terms
+        own = fit.terms.only(lines)
+        slopes = fit.coefficients[lines.repeat(fit.sizes)]
+        parts = np.add.reduceat(
+            slopes[:, None] * own.columns, own.widths.cumsum() - own.widths
+        )
+        powers = np.square(parts).mean(axis=1)
+        if powers.sum() ** 2 <= 2.5 * powers @ powers:
+            return terms
+        column = (
+            np.square(parts.sum(axis=0)) - np.square(parts).sum(axis=0)
+        ) / powers.sum()
+        return Terms(
+            [*terms.names, TUKEY],
+            np.append(terms.widths, 1),
+            np.vstack([terms.columns, column]),
         )
 
-    def _with_inputs(self, columns: np.ndarray, rows: Floats) -> Floats:
-        """Return the inner products (n_delays, n_inputs, n_rows), in single precision."""
-        single = rows.astype(np.float32)
-        if 2 * len(self.inputs) > self._one:  # then a copy costs more than it saves
-            return (single @ columns)[..., self.inputs].swapaxes(1, 2).astype(float)
-        return (single @ columns[..., self.inputs]).swapaxes(1, 2).astype(float)
-
-    def _choose(self, terms: Ints, thresholds: Floats) -> None:
-        design, is_linear = self._design, terms[:, 2] == self._one
-        # After the constant comes the term for a bent link function.
-        rows = np.vstack([self._held[[0, 0]], features(design.predictors, terms)])
-        rows[1] = 0 if self._bend is None else self._bend
-        active = np.r_[True, False, locate(terms, self._terms) >= 0]
-        linear, known = np.r_[False, False, is_linear], np.zeros(len(rows))
-        known[active] = self._coefficients
-        fit = regress(rows[active], self._response, known[active])
-        thresholds = np.r_[0, NUISANCE, thresholds]
-        before, active = (
-            active,
-            stepwise(rows, fit, active, linear, thresholds, self._response),
+    def _choose(
+        self, fit: Fit, terms: Terms, thresholds: dict[Term, float]
+    ) -> tuple[Quadratic, Statistics]:
+        """Return the fit of the terms whose z² passes its threshold, and the tests of all."""
+        pooled = np.array([term.shape == LINE for term in terms.names])
+        quadratic = Quadratic.about(fit, terms)
+        statistics = term_statistics(quadratic, pooled, self._serial, NOTHING)
+        p_values = two_sided_p(
+            np.sqrt([thresholds.get(t, NUISANCE) for t in terms.names])
         )
-        if (active != before).any():
-            fit = regress(rows[active], self._response, known[active])
-        known[active] = fit.coefficients
-        slopes = known[2:] * (active & linear)[2:]
-        if design.missing is not None:
-            needed = np.argsort(-np.abs(slopes))[:MOST_NEEDED]
-            delay, other = terms[needed[np.abs(slopes[needed]) > STRONG], :2].T
-            complete = self._observed & ~design.missing[delay, other].any(axis=0)
-            if 4 * complete.sum() > self._observed.sum():
-                self._response = self._response._replace(weights=1.0 * complete)
-                fit = regress(rows[active], self._response)
-        self._bend = _cross_products(slopes * (terms[:, 1] != self.node), rows[2:])
-        self._terms, self._held, self._fit = terms[active[2:]], rows[active], fit
-        self._coefficients = np.r_[known[0], known[2:][active[2:]]]
-        self._tried, self._z = (
-            terms,
-            statistics(rows, fit, active, linear, self._response)[2:],
+        corrections = statistics.correction
+        if self._family.is_categorical:
+            # A term enters by its score, and stays by its likelihood ratio.
+            known = np.array([self._corrections.get(term, 1) for term in terms.names])
+            corrections = np.where(quadratic.active, known, 1 / statistics.dependence)
+        bars = chdtri(statistics.freedom, p_values) / corrections
+        choices = [stepwise(quadratic, bars)]
+        if terms.names[-1] == TUKEY and choices[0][0][-1]:
+            # It may stand in for several real products, so the search also runs without it.
+            choices.append(stepwise(quadratic, np.append(bars[:-1], np.inf)))
+        active = min(choices, key=lambda choice: choice[1])[0]
+        if (active == quadratic.active).all():
+            return quadratic, statistics
+        quadratic = quadratic.moved_to(self._regress(terms.only(active), fit.response))
+        return quadratic, term_statistics(quadratic, pooled, self._serial, NOTHING)
+
+    def _note(self, quadratic: Quadratic, statistics: Statistics, rows: Mask) -> None:
+        """Keep the statistics, and decide whether another trial could change them."""
+        fit, statistics = quadratic.fit, with_likelihood_ratios(quadratic, statistics)
+        self._corrections = dict(
+            zip(quadratic.terms.names, statistics.correction.tolist())
         )
-        self._note_pairs(is_linear)
+        self._z = dict(zip(quadratic.terms.names, statistics.z.tolist()))
+        self._active = [term for term in fit.terms.names if term.sources]
+        for (shape, sources, delay), z in self._z.items():
+            others = set(sources) - {self.node}
+            if len(others) == 1:
+                self.pair_z[
+                    PAIR_SHAPES[shape], delay, self.inputs.searchsorted(*others)
+                ] = z
+        before = self.loss
+        self.errors = whitened_errors(fit, rows)[0]
+        self.loss = _loss(fit)
+        # Only a new neighbour, or a far better fit, changes what is worth a trial.
+        news = [
+            term
+            for term in set(self._active) - self._ever_active
+            if abs(self._z[term]) > 3
+            and (len(term.sources) == 1 or self.loss < 0.9 * before)
+        ]
+        self._ever_active.update(self._active)
+        needed = self._newly_needed(self._active, rows)
+        self._needed += needed
+        self.settled = not (news or needed) and self._curves_screened_at < np.inf
 
-    def _note_pairs(self, is_linear: Mask) -> None:
-        delay, first, second = self._tried.T
-        with_self = ~is_linear & ((first == self.node) != (second == self.node))
-        kinds = is_linear, first == second, with_self
-        other = np.where(with_self, first + second - self.node, first)
-        place = self.inputs.searchsorted(other)
-        for z, kind in zip(self.pair_z, kinds):
-            z[delay[kind], place[kind]] = self._z[kind]
+    def _newly_needed(self, terms: Iterable[Term], rows: Mask) -> list[tuple[int, int]]:
+        """Return the sources whose gaps would lend a z above 1 to a stand-in, strongest first.
+
+        Where a source is missing, its neighbours predict in its place. That gives them up
+        to the source's own z, times the share of such rows.
+        """
+        leaks: dict[tuple[int, int], float] = {}
+        for term in terms if self._design.missing.any() else ():
+            for source in ((term.delay, node) for node in term.sources):
+                leak = abs(self._z[term]) * self._design.missing[source][rows].mean()
+                leaks[source] = max(leak, leaks.get(source, 0))
+        ranked = sorted(leaks, key=leaks.__getitem__, reverse=True)
+        return [s for s in ranked if leaks[s] > 1 and s not in self._needed]
 
 
-def _cross_products(slopes: Floats, rows: Floats) -> Floats | None:
-    """Return the products that a bent link function would add, as one term (after Tukey).
-
-    With only two strong inputs, that would be the product of a real triangle.
-    """
-    parts, powers = slopes[slopes != 0, None] * rows[slopes != 0], np.square(slopes)
-    if powers.sum() ** 2 <= 2.5 * powers @ powers:
-        return None
-    return (np.square(parts.sum(axis=0)) - np.square(parts).sum(axis=0)) / powers.sum()
+def _loss(fit: Fit) -> float:
+    return float(np.square(fit.derivatives.residuals[: fit.family.n_slopes]).mean())

@@ -1,6 +1,5 @@
 """The model for counts."""
 
-from collections.abc import Sequence
 from math import comb
 
 import numpy as np
@@ -11,13 +10,13 @@ from ..._typing import Floats, Ints
 from ...costs import ScreenedCosts, all_cofaces, most_similar
 from ...signals import Signals, values_on
 from ...solver import ranked_at
-from .._base import Model
-from .._diagnosis import EPIDEMIC, Diagnosis, Kind
-from .._input import describe_value, warn_of_unused
-from .._signed import SignedCosts, screened
-from .._task import Estimate, Task
+from ...topology import SimplicialComplex
+from .._builtin import SignedModel
+from .._fitted import FittedModel
+from ..checks import EPIDEMIC, Diagnosis, Kind, describe_value, warn_of_unused
+from ..costing import SignedCosts, Task, screened
 from ._cut import cut_off, discoveries, edge_cut_off
-from ._estimate import OverlapEstimate
+from ._fitted import FittedOverlap
 from ._pairs import coincidences
 from ._sharing import SharedSamples, presence
 
@@ -32,7 +31,7 @@ MARGIN = 0.3
 BLEND = np.array([[2.0, 0.7], [1.35, 1.35]])
 
 
-class Overlap(Model):
+class Overlap(SignedModel):
     """For counts: the nodes of a simplex all share something rare.
 
     It takes raw counts of words, purchases or events, sparse or dense, and chooses sizes
@@ -51,6 +50,9 @@ class Overlap(Model):
     >>> simplex_f1(data.edges, learner.edges_) > 0.5
     True
     """
+
+    def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
+        return FittedOverlap.fit(signals, complex)
 
     def _check_signals(self, signals: Signals) -> None:
         warn_of_unused(self, signals, orders=(0, 1))
@@ -120,9 +122,6 @@ class Overlap(Model):
                 cut = max(cut, scores.max(initial=0) + 1)
             lists.append(screened(task, simplices, cut - scores, cut))
         return lists
-
-    def _estimate_on(self, task: Task, chosen: Sequence[Ints]) -> Estimate:
-        return OverlapEstimate.fit(task.signals, chosen)
 
 
 def _on_pairs(task: Task) -> list[ScreenedCosts]:

@@ -8,7 +8,7 @@ import numpy as np
 from ..._typing import Floats, Ints
 from ...costs import LazyCosts, affine, scan
 from ...solver import LONGEST_LIST, WIDEST_LIST, Shortlist
-from .._task import Task
+from ..costing import Task
 from ._blocks import Block, TripleBlocks
 from ._roughness import Roughness
 

@@ -15,8 +15,9 @@ from skcomplex import JointSimplicialLearner as Joint
 from skcomplex.datasets import make_interacting_signals
 from skcomplex.metrics import simplex_f1
 from skcomplex.models import Interaction
-from skcomplex.models.interaction import _refits
-from skcomplex.models.interaction._design import Alignment
+from skcomplex.models.interaction import _select
+from skcomplex.models.interaction._prepare import response_steps
+from skcomplex.signals import timeline_of
 
 SERIES = case("autoregression").X0
 
@@ -81,8 +82,8 @@ def test_a_shuffled_search_finds_the_lag():
 
 def test_no_lag_crosses_recordings_and_each_step_keeps_its_past():
     signals = Signals([SERIES[:4], SERIES[4:6], SERIES[6:11]])
-    assert Alignment.of(signals, 2).steps.tolist() == [2, 3, 8, 9, 10]
-    assert Alignment.of(signals[[3, 6, 9]], 2).steps.tolist() == [3, 9]
+    assert response_steps(timeline_of(signals), 2, False).tolist() == [2, 3, 8, 9, 10]
+    assert response_steps(timeline_of(signals[[3, 6, 9]]), 2, False).tolist() == [3, 9]
 
 
 def test_frames_of_unequal_length_are_matched_by_name():
@@ -112,7 +113,7 @@ def test_constant_repeated_and_collinear_columns(lag):
 
 
 def test_an_iteration_that_does_not_settle_warns(monkeypatch):
-    monkeypatch.setattr(_refits, "MOST_ROUNDS", 1)
+    monkeypatch.setattr(_select, "MOST_ROUNDS", 1)
     with pytest.warns(ConvergenceWarning, match="did not settle"):
         fit(SERIES, 1)
 

@@ -10,7 +10,7 @@ from skcomplex import GreedyLearner, HierarchicalLearner, JointSimplicialLearner
 from skcomplex._runtime import Runtime
 from skcomplex.models import Task
 from skcomplex.models.smoothness import _blocks, _grids
-from skcomplex.models.smoothness._model import Smoothness
+from skcomplex.models.paper._smoothness import Smoothness
 
 KINDS = pytest.mark.parametrize("kind", ["curl", "similarity"])
 COSTS = pytest.mark.parametrize("cost", ["raw", "normalized"])
@@ -20,7 +20,7 @@ RULES = {"min": np.min, "mean": np.mean, "product": np.prod}
 def costs_of(signals, kind, cost="raw", rule="min", weight=1.0, order=2, threads=1):
     pairs, runtime = np.array(simplices(signals.n_nodes, 1)), Runtime(n_threads=threads)
     task = Task(signals, pairs, pairs[:0], [1] * order, runtime, weight)
-    return Smoothness(kind, None, rule, cost == "normalized")._make_costs(task)
+    return Smoothness(kind, None, rule, cost == "normalized")._all_costs(task)
 
 
 def vectors(*arguments, **options):

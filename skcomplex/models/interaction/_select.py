@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ..._warn import warn
 from ...costs import all_cofaces
 from ...solver import Problem, solve
@@ -19,26 +19,21 @@ from ...topology._indexing import (
     spanned_by,
     unique,
 )
-from .._signed import SignedCosts, screened
-from .._task import Task
+from ..costing import SignedCosts, Task, screened
 from ._design import Design
-from ._node import NodeModel
+from ._evidence import Evidence
+from ._node import PAIR_SHAPES, NodeRegression
 from ._odds import fit_odds
-from ._screen import most_promising, scan_products
+from ._screen import RESCAN, Screen, most_promising
 
 MOST_ROUNDS = 25
-#: A node's products are scanned again once its errors have shrunk to this share.
-RESCAN = 0.85
-#: Partial correlations below the first never count, however many the samples. If most
-#: pairs show some, the bar rises as far as the second.
-NEGLIGIBLE, DOUBTFUL = 0.01, 0.05
 #: For each node, the most 3-cliques that are tried besides those that the scan finds.
 MOST_CLIQUES = 30
 #: A guess at the seconds that weighing takes for one pair at one delay.
 WEIGHING_SECONDS = 3e-6
 
 
-class Refits:
+class Selection:
     """The regressions of all nodes, and the simplices that any round has selected.
 
     These only grow, which is what makes the rounds end.
@@ -48,8 +43,9 @@ class Refits:
         self._design, self._task, self._runtime = design, task, task.runtime
         # For each node, the positions of its pairs, and its place in them.
         self._pairs_at = by_node(task.pairs, task.n_nodes)
+        self._screen = Screen(design)
         self._nodes = [
-            NodeModel(design, node, np.sort(task.pairs[rows, 1 - place]))
+            NodeRegression(self._screen, node, task.pairs[rows, 1 - place])
             for node, (rows, place) in enumerate(self._pairs_at)
         ]
         self._edges, self._triangles = task.required, no_simplices(2)
@@ -66,8 +62,8 @@ class Refits:
                 f"refit {number}: {len(self._edges)} edges, {len(self._triangles)} "
                 f"triangles, {len(self._candidates)} triples tried"
             )
-            grew |= self._task.order > 1 and self._screen()
-            settled = not grew and all(model.settled for model in self._nodes)
+            grew |= self._task.order > 1 and self._add_candidates()
+            settled = not grew and all(node.settled for node in self._nodes)
             if self._runtime.expired() or settled:
                 break
         else:
@@ -85,54 +81,37 @@ class Refits:
         """Refit each node, and return the candidates' statistics (m, 3, n_delays)."""
         arrays = self._edges, self._triangles, self._candidates
         at_nodes = [by_node(array, self._task.n_nodes) for array in arrays]
-        z = np.zeros((*self._candidates.shape, len(self._design.predictors)))
-        weighing = WEIGHING_SECONDS * len(self._task.pairs) * z.shape[-1]
+        z = np.zeros((*self._candidates.shape, self._design.n_delays))
+        weighing = WEIGHING_SECONDS * len(self._task.pairs) * self._design.n_delays
 
-        def refit(model: NodeModel) -> None:
-            neighbours, selected, candidates = (
-                (rows := array[at[model.node][0]])[rows != model.node].reshape(
-                    -1, rows.shape[1] - 1
-                )
-                for array, at in zip(arrays, at_nodes)
-            )
+        def refit(regression: NodeRegression) -> None:
+            node = regression.node
+            others = [_without(node, a[at[node][0]]) for a, at in zip(arrays, at_nodes)]
             if not self._runtime.expired(needed=weighing):
-                model.refit(neighbours[:, 0], selected, candidates)
-            z[at_nodes[2][model.node]] = model.product_z(candidates)
+                regression.refit(*others)
+            z[at_nodes[2][node]] = regression.product_z(others[2])
 
         self._runtime.each(refit, self._nodes)
         return z
 
     def _weigh(self, products: Floats) -> SignedCosts:
         task, design = self._task, self._design
-        z = np.zeros((3, *task.pairs.shape, len(design.predictors)))
-        for model, (rows, place) in zip(self._nodes, self._pairs_at):
-            inputs = model.inputs.searchsorted(task.pairs[rows, 1 - place])
-            z[:, rows, place] = model.pair_z[..., inputs].swapaxes(1, 2)
-        linear, curved = z[0], np.moveaxis(z[1:], 1, 0).reshape(len(task.pairs), -1)
-        if design.simultaneous:
-            # The regressions then see the same moment, so they add no evidence.
-            linear, products = linear.mean(axis=1, keepdims=True), _weakest(products)
-        n_steps = design.responses.shape[1]
-        least, most = 1 + n_steps * np.square([NEGLIGIBLE, DOUBTFUL])
-        spread = np.sqrt(
-            np.clip(np.square(np.quantile(np.abs(linear), 0.4) / 0.75), least, most)
-        )
+        z = np.zeros((len(PAIR_SHAPES), *task.pairs.shape, design.n_delays))
+        for regression, (rows, place) in zip(self._nodes, self._pairs_at):
+            others = task.pairs[rows, 1 - place]
+            used = ~design.preparation.derived[others]
+            inputs = regression.inputs.searchsorted(others[used])
+            z[:, rows[used], place[used]] = regression.pair_z[..., inputs].swapaxes(1, 2)
         faces = locate(faces_of(self._candidates), task.pairs)
-        odds = fit_odds(
-            linear / spread,
-            curved / spread,
-            products / spread,
-            faces,
-            task.n_nodes,
-            task.runtime,
-        )
+        evidence = Evidence.of(design, z, products, task.pairs, self._candidates)
+        odds = fit_odds(evidence.pairs, evidence.triples, faces, task)
         lists = [
             screened(task, task.pairs, odds.edge_costs.round(6)),
             screened(
                 task, self._candidates, odds.triangle_costs.round(6), round(odds.rest, 6)
             ),
         ]
-        return SignedCosts(lists, odds.probabilities)
+        return SignedCosts(lists, odds.probabilities, evidence.p_values)
 
     def _select(self, lists: Sequence[Any]) -> bool:
         """Add the simplices of the best complex, and tell whether any is new."""
@@ -149,34 +128,31 @@ class Refits:
     def _size(self) -> int:
         return len(self._edges) + len(self._triangles)
 
-    def _screen(self) -> bool:
+    def _add_candidates(self) -> bool:
         """Add the triples worth a statistic, and tell whether any is new."""
         task, count = self._task, len(self._candidates)
 
-        def scan(model: NodeModel) -> None:
-            node, squares = model.node, model.errors @ model.errors
-            if squares < RESCAN * self._scanned_at[node] and not self._runtime.expired():
-                triples, z = scan_products(self._design, node, model.inputs, model.errors)
-                allowed = spanned_by(triples, task.pairs, task.n_nodes)
-                self._scans[node], self._scanned_at[node] = (
-                    (triples[allowed], z[allowed]),
-                    squares,
+        def scan(regression: NodeRegression) -> None:
+            node = regression.node
+            improved = regression.loss < RESCAN * self._scanned_at[node]
+            if improved and not self._runtime.expired():
+                triples, z = self._screen.products(
+                    node, regression.inputs, regression.errors
                 )
+                allowed = spanned_by(triples, task.pairs, task.n_nodes)
+                self._scans[node] = triples[allowed], z[allowed]
+                self._scanned_at[node] = regression.loss
 
         before = self._scanned_at.copy()
         self._runtime.each(scan, self._nodes, alone=False)
         found = [self._candidates]
         if (self._scanned_at < before).any():
-            found.append(most_promising(self._scans, self._edges, task.n_nodes))
+            found.append(most_promising(self._scans, self._edges, self._design.widths))
         if len(cliques := all_cofaces(self._edges)) <= MOST_CLIQUES * task.n_nodes:
             found.append(cliques)
         self._candidates = unique(*found)
         return len(self._candidates) > count
 
 
-def _weakest(z: Floats) -> Floats:
-    """Return the mean along the second axis, but at most 1 beyond the z nearest to 0."""
-    low, high = z.min(axis=1, keepdims=True), z.max(axis=1, keepdims=True)
-    return z.mean(axis=1, keepdims=True).clip(
-        np.minimum(high - 1, 0), np.maximum(low + 1, 0)
-    )
+def _without(node: int, simplices: Ints) -> Ints:
+    return simplices[simplices != node].reshape(-1, simplices.shape[1] - 1)

@@ -7,7 +7,9 @@ from typing import Self
 
 from ..._typing import Floats, Ints
 from ...signals import Signals
-from .._task import check_same_levels
+from ...topology import SimplicialComplex
+from .._fitted import FittedModel
+from ..checks import check_same_levels
 from ..smoothness._sources import Observed, observed
 from ._density import Gaussian
 from ._level import LevelSignals, levels_for
@@ -41,6 +43,11 @@ class FittedLevel:
             fits.append((gaussian.log_likelihood(spectrum), level))
         return max(fits, key=lambda fit: fit[0])[1]
 
+    @cached_property
+    def weights(self) -> Floats:
+        """Few users ask for these, so they are computed when one does."""
+        return self.contrasts.weights()
+
     def score(self, source: Observed) -> float:
         """Return the mean log-likelihood of a sample."""
         touched = LevelSignals(source, self.kind, self.centre).restricted_to(
@@ -50,7 +57,7 @@ class FittedLevel:
 
 
 @dataclass(frozen=True)
-class GaussianEstimate:
+class FittedGaussian(FittedModel):
     """For each order 1, 2, ..., a fit if its faces have observed signals."""
 
     levels: Sequence[FittedLevel | None]
@@ -58,23 +65,28 @@ class GaussianEstimate:
     has_weights: bool = True
 
     @classmethod
-    def fit(cls, signals: Signals, chosen: Sequence[Ints], kinds: Sequence[str]) -> Self:
-        rivals = (levels_for(signals, k, kinds) for k in range(1, len(chosen) + 1))
-        return cls(
-            [
-                FittedLevel.fit(*level) if level[0] else None
-                for level in zip(rivals, chosen)
-            ]
-        )
+    def fit(
+        cls,
+        signals: Signals,
+        complex: SimplicialComplex,
+        kinds: Sequence[str],
+        has_weights: bool = True,
+    ) -> Self:
+        levels = []
+        for order in range(1, max(complex.order, 2) + 1):
+            rivals = levels_for(signals, order, kinds)
+            levels.append(
+                FittedLevel.fit(rivals, complex.simplices(order)) if rivals else None
+            )
+        return cls(levels, has_weights)
 
-    @cached_property
-    def weights(self) -> list[Floats | None]:
-        """Each simplex's stiffness. Few users ask, so it is computed when one does."""
-        levels = self.levels if self.has_weights else []
-        return [level.contrasts.weights() if level else None for level in levels]
+    def weights(self, order: int) -> Floats:
+        """Return each simplex's stiffness, if its faces have measured signals."""
+        level = dict(enumerate(self.levels, start=1)).get(order)
+        return level.weights if level and self.has_weights else super().weights(order)
 
     @property
-    def diffusion(self) -> float | None:
+    def _diffusion(self) -> float | None:  # type: ignore[override]
         """The tau of the model's Wiener filter, scaled to keep the mean."""
         if self.levels[0] is None:
             return None

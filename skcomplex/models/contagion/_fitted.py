@@ -8,6 +8,8 @@ import numpy as np
 
 from ..._typing import Floats, Ints
 from ...signals import Signals, timeline_of, values_on
+from ...topology import SimplicialComplex
+from .._fitted import FittedModel
 from ._activity import Activity
 from ._states import two_states
 
@@ -16,7 +18,7 @@ SHRINKAGE = 3.0
 
 
 @dataclass(frozen=True)
-class ContagionEstimate:
+class FittedContagion(FittedModel):
     """A background rate for each node, and a rate for each edge and triangle."""
 
     states: tuple[float, float]
@@ -24,11 +26,11 @@ class ContagionEstimate:
     chosen: Sequence[Ints]
     #: Of the nodes, the edges and the triangles.
     rates: Sequence[Floats]
-    diffusion = None
 
     @classmethod
-    def fit(cls, signals: Signals, chosen: Sequence[Ints]) -> Self:
+    def fit(cls, signals: Signals, complex: SimplicialComplex) -> Self:
         """Maximise the posterior by expectation and maximisation."""
+        chosen = [complex.simplices(order) for order in (1, 2)]
         states = two_states(signals)
         activity = Activity.of(signals, states[1])
         seen = [activity.exposure(array) for array in _with_nodes(signals, chosen)]
@@ -41,12 +43,13 @@ class ContagionEstimate:
                 counts = rates[k] * (activations @ events)
                 shared = (counts.sum() + 1) / (steps.sum() + 10)
                 rates[k] = (counts + SHRINKAGE) / (steps + SHRINKAGE / shared)
-        return cls(states, activity.immunity, chosen[:2], rates)
+        return cls(states, activity.immunity, chosen, rates)
 
-    @property
-    def weights(self) -> list[Floats]:
-        """The chance that a simplex activates a node in one step."""
-        return [-np.expm1(-rates) for rates in self.rates[1:]]
+    def weights(self, order: int) -> Floats:
+        """Return the chance that each simplex activates a node in one step."""
+        if order not in (1, 2):
+            return super().weights(order)
+        return -np.expm1(-self.rates[order])
 
     def score(self, signals: Signals) -> float:
         if values_on(signals, 0) is None:
@@ -63,4 +66,4 @@ class ContagionEstimate:
 
 def _with_nodes(signals: Signals, chosen: Sequence[Ints]) -> list[Ints]:
     """A node alone has no senders, so it is exposed whenever it is at risk."""
-    return [np.arange(signals.n_nodes)[:, None], *chosen[:2]]
+    return [np.arange(signals.n_nodes)[:, None], *chosen]

@@ -15,8 +15,10 @@ from scipy import sparse
 
 from ..._typing import Floats, Ints
 from ...signals import Signals, values_on
+from ...topology import SimplicialComplex
 from ...topology._indexing import faces_of, locate
-from .._task import check_same_levels
+from .._fitted import FittedModel
+from ..checks import check_same_levels
 from ._pairs import counted_pairs
 from ._sharing import PIECE, held_by_all, presence
 
@@ -51,18 +53,18 @@ class NoisyOr:
 
 
 @dataclass(frozen=True)
-class OverlapEstimate:
+class FittedOverlap(FittedModel):
     """The model of the counts on the nodes, and of those on the pairs, where given."""
 
     on_nodes: NoisyOr | None
     on_pairs: NoisyOr | None
     pairs: Ints | None
     #: The number of samples that all nodes of a simplex have, or all its pairs.
-    weights: Sequence[Floats]
-    diffusion = None
+    shared: Sequence[Floats]
 
     @classmethod
-    def fit(cls, signals: Signals, chosen: Sequence[Ints]) -> Self:
+    def fit(cls, signals: Signals, complex: SimplicialComplex) -> Self:
+        chosen = [complex.simplices(k) for k in range(1, max(complex.order, 2) + 1)]
         on_nodes = on_pairs = None
         weights = []
         if (counts := values_on(signals, 0)) is not None:
@@ -75,6 +77,11 @@ class OverlapEstimate:
             edges = weights[:1] or [_shared(present, locate(chosen[0], pairs)[:, None])]
             weights = [*edges, _shared(present, faces)]
         return cls(on_nodes, on_pairs, signals.pairs, weights)
+
+    def weights(self, order: int) -> Floats:
+        if not 1 <= order <= len(self.shared):
+            return super().weights(order)
+        return self.shared[order - 1]
 
     def score(self, signals: Signals) -> float:
         check_same_levels(signals, [bool(self.on_nodes), bool(self.on_pairs)])

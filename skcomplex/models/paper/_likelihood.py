@@ -13,11 +13,10 @@ from ..._warn import warn
 from ...signals import Signals, values_on
 from ...solver import CostList, Shortlist
 from ...topology._indexing import faces_of, locate, no_simplices, shadow, unique
-from .._task import Costs, Sizes, Task
-from ..smoothness._model import Smoothness
-from ._level import levels_for
-from ._mean_field import MeanField
-from ._sizes import search_sizes
+from ..costing import Costs, Task
+from ..gaussian._level import levels_for
+from ..gaussian._mean_field import MeanField
+from ._smoothness import Smoothness
 
 #: Above the edges, only this many of the smoothest simplices are candidates.
 SCREENED = 20_000
@@ -49,7 +48,7 @@ class Likelihood(Smoothness):
                 '"similarity", or cost="raw".'
             )
 
-    def _builtin_costs(self, task: Task) -> Costs:
+    def _all_costs(self, task: Task) -> Costs:
         rough = self._roughness_costs(task, normalize_edges=False, normalize_above=True)
         lists, exact = list(rough.lists), list(rough.exact)
         found, probabilities = task.cache.under(
@@ -58,13 +57,11 @@ class Likelihood(Smoothness):
         for k, listed in found.items():
             lists[k] = listed._replace(costs=task.level_weights[k] * listed.costs)
             exact[k] = lists[k].of
-        return replace(rough, lists=lists, exact=exact, probabilities=probabilities)
+        costs = replace(rough, lists=lists, exact=exact, probabilities=probabilities)
+        return self._with_search(costs, task, graded=False)
 
     def _may_be_negative(self, signals: Signals) -> bool:
         return any(values_on(signals, order) is not None for order in (1, 2))
-
-    def _choose_sizes(self, task: Task, costs: Costs) -> Sizes:
-        return search_sizes(task, costs, self._kinds(task.signals), graded=False)
 
 
 def _log_odds_costs(

@@ -5,10 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._warn import warn
-from ..signals import Signals, timeline_of, values_on
-from ..topology._indexing import all_simplices
-from ..topology._names import describe
+from ..._warn import warn
+from ...signals import (
+    Signals,
+    categories_of,
+    covariates_of,
+    timeline_of,
+    unannounced_nan,
+    values_on,
+)
+from ...topology._indexing import all_simplices
+from ...topology._names import describe
 
 
 def warn_of_unused(
@@ -29,6 +36,41 @@ def warn_of_unused(
         )
 
 
+def node_label(signals: Signals, node: int) -> str:
+    """Return a node as a message shows it."""
+    return repr(signals.node_names[node] if signals.node_names else int(node))
+
+
+def check_plain_numbers(model: Any, signals: Signals, allow_nan: bool = False) -> None:
+    """Refuse text, covariates and unannounced NaN, for a model that reads no tables."""
+    for node, categories in categories_of(signals).items():
+        if categories.labels:
+            raise ValueError(
+                f"Column {node_label(signals, node)} of X0 holds the text "
+                f"{categories.labels[0]!r}, but {model!r} takes numbers. For categories, use "
+                'cost="auto" or "interaction". A column of labels belongs in the index; if it '
+                "tells subjects apart, pass a list with one frame for each. For a long table "
+                "of events, use Signals.from_events."
+            )
+    if covariates_of(signals):
+        raise ValueError(
+            f'{model!r} cannot adjust for covariates. Use cost="interaction", or leave them out.'
+        )
+    if not allow_nan and (message := unannounced_nan(signals)):
+        raise ValueError(f'{message} cost="auto" and "interaction" need no such flag.')
+
+
+def check_same_levels(signals: Signals, fitted: Sequence[bool]) -> None:
+    """Refuse to score signals on other orders (0, 1, ...) than those of the fit."""
+    for order, had in enumerate(fitted):
+        if had != (values_on(signals, order) is not None):
+            raise ValueError(
+                f"The learner was fitted {'with' if had else 'without'} X{order}, so "
+                "score must be called likewise. In a search, pass the data by position, "
+                "as fit(X0, X1), or as fit(Signals(X0, X1))."
+            )
+
+
 def describe_value(signals: Signals, order: int, marked: Any) -> str:
     """Return the first marked value of X0 or X1, and its place, as a message shows them."""
     row, sample = np.transpose(marked.nonzero())[0].tolist()
@@ -39,7 +81,7 @@ def describe_value(signals: Signals, order: int, marked: Any) -> str:
         )
         owner = f"the pair {describe(pairs[row], names)}"
     else:
-        owner = f"node {names[row] if names else row!r}"
+        owner = f"node {node_label(signals, row)}"
     value = values_on(signals, order)[row, sample]
     return f"X{order} is {value:g} for {owner} in sample {sample}"
 

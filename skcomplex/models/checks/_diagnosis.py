@@ -6,9 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._typing import Floats
-from ..signals import Signals, are_events, dense, is_flow, timeline_of, values_on
+from ..._typing import Floats
+from ...signals import (
+    Signals,
+    are_events,
+    categories_of,
+    covariates_of,
+    dense,
+    is_flow,
+    timeline_of,
+    values_on,
+)
 from ._dependence import Dependence
+from ._row_order import is_sorted_table, sorted_rows
+from ._wild_values import without_wild_values
 
 #: The most samples, and nodes, that are looked at.
 MOST_SAMPLES, MOST_NODES = 4000, 200
@@ -17,21 +28,20 @@ FEWEST_SAMPLES = 20
 
 
 class Kind(NamedTuple):
-    """A kind of data, and the ``cost=`` for it as a user would write that."""
+    """A kind of data."""
 
     description: str
-    cost: str
 
     def __str__(self) -> str:
         return f"they are {self.description}"
 
 
-PAIRS = Kind("signals on pairs", '"raw"')
-COUNTS = Kind("counts, many of them zero", '"overlap"')
-EPIDEMIC = Kind("a binary series in which active nodes activate others", '"contagion"')
-SERIES = Kind("a series in which nodes predict each other", "Interaction(lag=1)")
-SAMPLES = Kind("measurements that depend on each other within a sample", '"interaction"')
-TARGETS = Kind("measurements with targets", '"interaction"')
+PAIRS = Kind("signals on pairs")
+COUNTS = Kind("counts, many of them zero")
+EPIDEMIC = Kind("a binary series in which active nodes activate others")
+SERIES = Kind("a series in which nodes predict each other")
+SAMPLES = Kind("columns that depend on each other within a sample")
+TARGETS = Kind("measurements with targets")
 
 
 class Diagnosis:
@@ -41,6 +51,9 @@ class Diagnosis:
         self._signals, self._nodes = signals, values_on(signals, 0)
         self.nodes_alone = values_on(signals, 1) is None
         self.sparse = sparse.issparse(self._nodes)
+        #: Whether counts would be ambiguous: as co-occurrences, or as columns of a table.
+        self.could_be_a_table = self.nodes_alone and not self.sparse
+        self._needs_interaction = bool(categories_of(signals) or covariates_of(signals))
 
     @cached_property
     def kind(self) -> Kind:
@@ -49,25 +62,25 @@ class Diagnosis:
             return TARGETS
         if not self.nodes_alone:
             levels = values_on(self._signals, 1), self._nodes
-            counted = all(_are_counts(_part(x)) for x in levels if x is not None)
+            counted = all(_are_amounts(_part(x)) for x in levels if x is not None)
             return COUNTS if counted and not is_flow(self._signals) else PAIRS
+        if self._needs_interaction:
+            return SERIES if self._is_plainly_serial else SAMPLES
         if are_events(self._signals):
-            return COUNTS
-        if (
-            self.sparse
-            and self._nodes.data.min(initial=0) >= 0
-            and np.ptp(np.r_[1, self._nodes.data])
-        ):
             return COUNTS
         seen = self.dependence
         if seen.only_activates and seen.lagged > seen.simultaneous / 4:
             return EPIDEMIC
         # Neighbouring words of a vocabulary are no series.
-        if seen.lagged > seen.simultaneous and not self.sparse:
+        if self.sparse:
+            return COUNTS if self._nodes.data.min(initial=0) >= 0 else SAMPLES
+        if self._is_plainly_serial:
             return SERIES
-        # Two states that are about equally common are spins, however they are coded.
-        spins = self.two_states and np.nanmean(self._values > 0) > 0.3
-        return COUNTS if _are_counts(self._values) and not spins else SAMPLES
+        if self._mostly_zero_counts:
+            return COUNTS
+        return (
+            SERIES if seen.lagged > seen.simultaneous and not self._is_sorted else SAMPLES
+        )
 
     @cached_property
     def plain_kind(self) -> Kind | None:
@@ -128,21 +141,62 @@ class Diagnosis:
     def dependence(self) -> Dependence:
         """How the nodes depend on each other, within a step and from one to the next."""
         timeline = timeline_of(self._signals)
-        steps = timeline.with_past(1)[:MOST_SAMPLES]
-        rows = _spaced(self._signals.n_nodes, min(MOST_NODES, 2 + len(steps) // 4))
-        before, now = (_cut(timeline.values, rows, steps - k) for k in (1, 0))
+        steps = np.sort(timeline.with_past(1))[:MOST_SAMPLES]
+        nodes = _spaced(self._signals.n_nodes, min(MOST_NODES, 2 + len(steps) // 4))
+        needed = np.union1d(steps, steps - 1)
+        values = without_wild_values(_cut(timeline.values, nodes, needed))
+        for place, node in enumerate(nodes.tolist()):
+            if (
+                categories := categories_of(self._signals).get(node)
+            ) and not categories.ordered:
+                values[place] = _is_most_common(values[place])
+        if self._is_sorted:
+            # Measurements may be a series beside a column that marks its phases. But in a
+            # table that is sorted by several keys, categories would pass for one.
+            values = values[~sorted_rows(values, timeline.recording[needed])]
+            if len(values) < 2 or any(
+                len(np.unique(row)) < len(row) / 4 for row in values
+            ):
+                return Dependence()
+        before, now = (values[:, needed.searchsorted(steps - k)] for k in (1, 0))
         return Dependence.of(before, now, timeline.recording[steps], self.two_states)
+
+    @property
+    def _is_plainly_serial(self) -> bool:
+        return self.dependence.lagged > 50 + self.dependence.simultaneous
+
+    @cached_property
+    def _is_sorted(self) -> bool:
+        if self.sparse or timeline_of(self._signals).timed:
+            return False
+        return is_sorted_table(self._signals)
+
+    @property
+    def _mostly_zero_counts(self) -> bool:
+        values = self._nodes
+        zeros, known = np.count_nonzero(values == 0), np.count_nonzero(~np.isnan(values))
+        return 3 * zeros >= 2 * known and not ((values < 0) | (values % 1 > 0)).any()
 
     @cached_property
     def _values(self) -> Floats:
-        return _part(self._nodes)
+        return without_wild_values(_part(self._nodes))
 
     @property
     def _enough(self) -> bool:
         return self._values.shape[1] >= FEWEST_SAMPLES
 
 
-def _are_counts(values: Floats) -> bool:
+def _is_most_common(codes: Floats) -> Floats:
+    """Return a number for each category that does not depend on how they are coded."""
+    if np.isnan(codes).all():
+        return codes
+    states, firsts, counts = np.unique(codes[~np.isnan(codes)], True, return_counts=True)
+    return np.where(
+        np.isnan(codes), np.nan, codes == states[np.lexsort([firsts, -counts])[0]]
+    )
+
+
+def _are_amounts(values: Floats) -> bool:
     known = values[~np.isnan(values)]
     least_zeros = 0.5 if (known % 1).any() else 0.15
     return known.min(initial=0) == 0 and (known == 0).sum() > least_zeros * len(known)

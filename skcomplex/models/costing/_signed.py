@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from ..costs import LazyCosts, ScreenedCosts
-from ..solver import Shortlist
-from ..topology._indexing import cliques, faces_of, no_simplices
+from ..._typing import Floats, Ints
+from ...costs import LazyCosts, ScreenedCosts
+from ...solver import Shortlist
+from ...topology._indexing import cliques, faces_of, no_simplices
 from ._task import Costs, Task
 
 SignedList = LazyCosts | ScreenedCosts
@@ -20,6 +20,7 @@ class SignedCosts(NamedTuple):
     lists: Sequence[SignedList]
     #: If the model has them: for each cost list, those of the simplices that it lists.
     probabilities: Sequence[Floats] = ()
+    p_values: Sequence[Floats] = ()
 
 
 def sized_costs(signed: SignedCosts, task: Task) -> Costs:
@@ -45,16 +46,21 @@ def sized_costs(signed: SignedCosts, task: Task) -> Costs:
                 weighted[k], k, task
             ):
                 rounding = max(rounding, error)
-    probabilities = {
-        order: Shortlist(listed.simplices, values)
-        for order, (cost_list, values) in enumerate(
-            zip(lists, signed.probabilities), start=1
-        )
-        if (listed := cost_list.listed)
-    }
-    exact = [cost_list.of for cost_list in weighted]
+
+    def by_order(columns: Sequence[Floats]) -> dict[int, Shortlist]:
+        return {
+            order: Shortlist(listed.simplices, values)
+            for order, (cost_list, values) in enumerate(zip(lists, columns), start=1)
+            if (listed := cost_list.listed)
+        }
+
     return Costs(
-        shifted, exact, l0_penalty=0, rounding=rounding, probabilities=probabilities
+        shifted,
+        [cost_list.of for cost_list in weighted],
+        l0_penalty=0,
+        rounding=rounding,
+        probabilities=by_order(signed.probabilities),
+        p_values=by_order(signed.p_values),
     )
 
 

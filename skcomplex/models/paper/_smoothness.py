@@ -12,19 +12,20 @@ from ..._typing import Floats, Ints
 from ...costs import affine
 from ...signals import Signals, is_undirected, values_on
 from ...solver import CostList, Shortlist
+from ...topology import SimplicialComplex
 from ...topology._indexing import no_simplices
-from .._base import Model
-from .._diagnosis import COUNTS, EPIDEMIC, SERIES, Diagnosis, Kind
-from .._input import warn_of_unused
-from .._task import Costs, Estimate, Sizes, Task
-from ..gaussian._estimate import GaussianEstimate
+from .._builtin import BuiltinModel
+from .._fitted import FittedModel
+from ..checks import COUNTS, EPIDEMIC, SERIES, Diagnosis, Kind, warn_of_unused
+from ..costing import Costs, Task
+from ..gaussian._fitted import FittedGaussian
 from ..gaussian._sizes import search_sizes
-from ._cost_list import RoughnessCosts, rounded
-from ._roughness import Roughness
-from ._sources import Observed, source_of
+from ..smoothness._cost_list import RoughnessCosts, rounded
+from ..smoothness._roughness import Roughness
+from ..smoothness._sources import Observed, source_of
 
 
-class Smoothness(Model):
+class Smoothness(BuiltinModel):
     """A simplex costs the roughness of the signals on its faces.
 
     The learners' ``cost="raw"`` and ``"normalized"``, with their parameters.
@@ -41,6 +42,9 @@ class Smoothness(Model):
         self.node_smoothness = node_smoothness
         self.edge_signals = edge_signals
         self.normalized = normalized
+
+    def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
+        return FittedGaussian.fit(signals, complex, self._kinds(signals))
 
     def _check_signals(self, signals: Signals) -> None:
         warn_of_unused(self, signals)
@@ -65,15 +69,15 @@ class Smoothness(Model):
             "those, not the links"
         )
 
-    def _builtin_costs(self, task: Task) -> Costs:
-        return self._roughness_costs(task, self.normalized, self.normalized)
+    def _all_costs(self, task: Task) -> Costs:
+        costs = self._roughness_costs(task, self.normalized, self.normalized)
+        return self._with_search(
+            costs, task, self.normalized and not self.node_smoothness
+        )
 
-    def _choose_sizes(self, task: Task, costs: Costs) -> Sizes:
-        graded = self.normalized and not self.node_smoothness
-        return search_sizes(task, costs, self._kinds(task.signals), graded)
-
-    def _estimate_on(self, task: Task, chosen: Sequence[Ints]) -> Estimate:
-        return GaussianEstimate.fit(task.signals, chosen, self._kinds(task.signals))
+    def _with_search(self, costs: Costs, task: Task, graded: bool) -> Costs:
+        search = partial(search_sizes, task, costs, self._kinds(task.signals), graded)
+        return replace(costs, search_sizes=search)
 
     def _measure(self, signals: Signals) -> Any:
         """Return the smoothness above the edges, with "auto" decided."""

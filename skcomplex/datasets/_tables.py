@@ -1,0 +1,74 @@
+"""Two classic tables of counts, with a row for each person."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .._optional import require
+
+#: In each table the counts run through the cells with the last column changing fastest.
+TITANIC = {
+    "Class": ["1st", "2nd", "3rd", "Crew"],
+    "Sex": ["Male", "Female"],
+    "Age": ["Child", "Adult"],
+    "Survived": ["No", "Yes"],
+}
+TITANIC_COUNTS = [
+    [0, 5, 118, 57, 0, 1, 4, 140],
+    [0, 11, 154, 14, 0, 13, 13, 80],
+    [35, 13, 387, 75, 17, 14, 89, 76],
+    [0, 0, 670, 192, 0, 0, 3, 20],
+]
+DAYTON = {
+    "alcohol": ["Yes", "No"],
+    "cigarette": ["Yes", "No"],
+    "marijuana": ["Yes", "No"],
+}
+DAYTON_COUNTS = [911, 538, 44, 456, 3, 43, 2, 279]
+
+
+def load_titanic() -> Any:
+    """Load the 2,201 people aboard the Titanic (extra ``pandas``).
+
+    How much a person's sex mattered for survival depended on the class. The counts are
+    those of R. J. M. Dawson (1995), as R's data set ``Titanic`` has them.
+
+    Returns
+    -------
+    pandas.DataFrame of shape (2201, 4)
+        ``Class``, ``Sex``, ``Age`` and ``Survived``, as text.
+
+    Examples
+    --------
+    >>> from skcomplex.datasets import load_titanic
+    >>> int((load_titanic().Survived == "Yes").sum())
+    711
+    """
+    return _people(TITANIC, TITANIC_COUNTS)
+
+
+def load_dayton() -> Any:
+    """Load what 2,276 students near Dayton, Ohio, had ever used (extra ``pandas``).
+
+    Each two of the three habits go together, and equally so with or without the third: a
+    hollow triangle. The counts are those of the survey as Alan Agresti published them.
+
+    Returns
+    -------
+    pandas.DataFrame of shape (2276, 3)
+        ``alcohol``, ``cigarette`` and ``marijuana``: "Yes" or "No".
+
+    Examples
+    --------
+    >>> from skcomplex.datasets import load_dayton
+    >>> int((load_dayton() == "Yes").all(axis=1).sum())
+    911
+    """
+    return _people(DAYTON, DAYTON_COUNTS)
+
+
+def _people(levels: dict[str, list[str]], counts: Any) -> Any:
+    cells = np.array(list(product(*levels.values())))
+    rows = cells.repeat(np.ravel(counts), axis=0)
+    return require("pandas", "pandas").DataFrame(rows, columns=list(levels))

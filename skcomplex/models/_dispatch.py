@@ -1,0 +1,48 @@
+"""How a learner gets its answers from any model, built in or a user's."""
+
+from .._runtime import Runtime
+from .._typing import Ints
+from ..signals import Signals
+from ..topology import SimplicialComplex
+from ._base import Model
+from ._builtin import BuiltinModel
+from ._fitted import FittedModel
+from .costing import Costs, Task, costs_in_batches, nearest_by_distance
+from .gaussian._fitted import FittedGaussian
+
+
+def nearest_nodes(model: Model, signals: Signals, k: int, runtime: Runtime) -> Ints:
+    """Return each node's k nearest (n_nodes, k), for ``candidates=k``."""
+    if isinstance(model, BuiltinModel):
+        return model._nearest_nodes(signals, k, runtime)
+    return nearest_by_distance(signals, k, runtime)
+
+
+def costs_of(model: Model, task: Task) -> Costs:
+    """Return the costs of `simplex_costs`; all at once, unless a user wrote that."""
+    if isinstance(model, BuiltinModel) and not _overrides(
+        model, BuiltinModel, "simplex_costs"
+    ):
+        return model._all_costs(task)
+    return costs_in_batches(model, task)
+
+
+def parameters_of(
+    model: Model, signals: Signals, complex: SimplicialComplex
+) -> FittedModel:
+    """Return the result of `fit_parameters`; the Gaussian model, if nobody wrote that."""
+    if not _overrides(model, Model, "fit_parameters"):
+        return FittedGaussian.fit(
+            signals, complex, ("curl", "similarity"), has_weights=False
+        )
+    fitted = model.fit_parameters(signals, complex)
+    if not isinstance(fitted, FittedModel):
+        raise TypeError(
+            f"{type(model).__name__}.fit_parameters returned {type(fitted).__name__}. It "
+            "must return an instance of a subclass of skcomplex.models.FittedModel."
+        )
+    return fitted
+
+
+def _overrides(model: Model, base: type, method: str) -> bool:
+    return getattr(type(model), method) is not getattr(base, method)

@@ -1,0 +1,48 @@
+"""The table of effects, which has the same columns for every model."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._optional import require
+from ..regression import benjamini_hochberg, two_sided_p
+from ..topology._names import Names
+
+
+class Effect(NamedTuple):
+    """One coefficient."""
+
+    target: int
+    sources: tuple[int, ...]
+    lag: int
+    level: str
+    coef: float
+    #: NaN if the model has none.
+    std_err: float
+
+
+def effects_table(
+    effects: Sequence[Effect], order: int, names: Names | None, n_searched: float
+) -> Any:
+    """Add intervals, p-values, and q-values that allow for all terms that were searched."""
+    pandas = require("pandas", "pandas")
+    nodes = np.array([(e.target, *e.sources) for e in effects], dtype=np.int64)
+    nodes = nodes.reshape(-1, order + 1)
+    table = pandas.DataFrame(
+        nodes if names is None else np.array(names, dtype=object)[nodes].tolist(),
+        columns=["target", *(f"source_{place}" for place in range(order))],
+    )
+    coef, std_err = np.array([(e.coef, e.std_err) for e in effects]).reshape(-1, 2).T
+    p_values = two_sided_p(coef / (std_err + 1e-300))
+    return table.assign(
+        lag=np.array([e.lag for e in effects], dtype=np.int64),
+        level=pandas.Series([e.level for e in effects], dtype=str),
+        coef=coef,
+        std_err=std_err,
+        ci_low=coef - ndtri(0.975) * std_err,
+        ci_high=coef + ndtri(0.975) * std_err,
+        p_value=p_values,
+        q_value=benjamini_hochberg(p_values, n_searched),
+    )

@@ -1,0 +1,128 @@
+"""A model's parameters on one complex, and what they are good for."""
+
+from typing import Any, NoReturn
+
+from .._typing import Floats
+from ..signals import Signals
+
+
+class NotOfferedError(NotImplementedError, ValueError):
+    """A model was asked for something that it has no formula for."""
+
+
+class FittedModel:
+    """A model's parameters on one complex: what `Model.fit_parameters` returns.
+
+    A subclass needs no ``super().__init__``, and writes the methods that it can. One that
+    is not written raises `NotImplementedError`, and says so. A learner keeps the object,
+    and so pickles it: let it hold parameters, and no signals.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skcomplex import JointSimplicialLearner
+    >>> from skcomplex.models import FittedModel, Model
+    >>> class Spreads(FittedModel):
+    ...     def __init__(self, signals, complex):
+    ...         groups = {k: signals.X0[:, complex.simplices(k)] for k in (1, 2)}
+    ...         self.spreads = {k: np.ptp(x, axis=2).mean(axis=0) for k, x in groups.items()}
+    ...
+    ...     def weights(self, order):
+    ...         return self.spreads[order]
+    >>> class Close(Model):
+    ...     def simplex_costs(self, signals, simplices):
+    ...         return np.ptp(signals.X0[:, simplices], axis=2).mean(axis=0) - 1.5
+    ...
+    ...     def fit_parameters(self, signals, complex):
+    ...         return Spreads(signals, complex)
+    >>> X0 = [[0, 1, 0, 9], [5, 5, 4, 0], [1, 2, 1, 7], [3, 3, 3, 8]]
+    >>> JointSimplicialLearner(cost=Close()).fit(X0).summary(2).weight.tolist()
+    [0.75]
+    """
+
+    #: What the learner shows as `column_types_`, for each node.
+    _column_types: list[str] | None = None
+    #: The tau of the graph filter of `transform`; None for one over the mean degree.
+    _diffusion: float | None = None
+    #: Whether `transform` is `denoise`, in the place of that filter.
+    _transforms = False
+
+    def score(self, signals: Signals) -> float:
+        """Return the mean log-likelihood of a sample.
+
+        Parameters
+        ----------
+        signals : Signals
+            New data on the nodes of the fit.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        self._decline("score", "Search with make_f1_scorer, if you know a true complex.")
+
+    def weights(self, order: int) -> Floats:
+        """Return the strength of each simplex of an order.
+
+        Parameters
+        ----------
+        order : int
+            1 for the edges, 2 for the triangles, and so on.
+
+        Returns
+        -------
+        ndarray of shape (n_simplices,)
+            In the order of ``complex.simplices(order)``.
+        """
+        self._decline(f"weights of order {order}", "summary shows NaN for them.")
+
+    def effects(self, order: int) -> Any:
+        """Return the coefficients of the simplices of an order.
+
+        Parameters
+        ----------
+        order : int
+            1 for the edges, 2 for the triangles.
+
+        Returns
+        -------
+        pandas.DataFrame of shape (n_terms, order + 9)
+            With the columns that a learner's ``effects`` describes.
+        """
+        self._decline("effects", 'cost="interaction" and "contagion" have them.')
+
+    def impute(self, signals: Signals) -> Signals:
+        """Fill in missing values.
+
+        Parameters
+        ----------
+        signals : Signals
+            Data on the nodes of the fit, with NaN.
+
+        Returns
+        -------
+        Signals
+            Of the same shapes.
+        """
+        self._decline("way to impute", 'cost="interaction" and "raw" have one.')
+
+    def denoise(self, signals: Signals) -> Signals:
+        """Remove noise.
+
+        Parameters
+        ----------
+        signals : Signals
+            Data on the nodes of the fit.
+
+        Returns
+        -------
+        Signals
+            Of the same shapes.
+        """
+        self._decline("way to denoise", 'cost="interaction" and "raw" have one.')
+
+    def _decline(self, what: str, cure: str) -> NoReturn:
+        raise NotOfferedError(
+            f"This model has no {what}: {type(self).__name__} does not implement that. {cure}"
+        )

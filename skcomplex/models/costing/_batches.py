@@ -1,0 +1,60 @@
+"""Costs from a model's `simplex_costs`, asked for in batches and checked."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._checks import real_array
+from ..._typing import Floats, Ints
+from ...costs import LazyCosts
+from ...signals import Signals
+from ...topology._indexing import level_name
+from ...topology._names import describe
+from ._signed import SignedCosts, SignedList, screened, sized_costs
+from ._task import Costs, Task
+
+
+def costs_in_batches(model: Any, task: Task) -> Costs:
+    """Return the costs of all levels. Those above the edges are computed when needed."""
+    measure = partial(_checked_costs, model, task.signals)
+    # A user's code may well gather every sample of every simplex.
+    length = max(min(LazyCosts.piece_length, 2**22 // len(task.signals)), 16)
+    pieces = np.array_split(task.pairs, 1 + len(task.pairs) // length)
+    costs = task.cache.under("edges").get(
+        lambda: np.concatenate(list(map(measure, pieces))), task.runtime
+    )
+    lists: list[SignedList] = [screened(task, task.pairs, costs)]
+    for order in range(2, task.order + 1):
+        lazy = LazyCosts(measure, order, task.n_nodes, task.pairs, task.runtime, length)
+        lazy.cache = task.cache.under(order)
+        # A stored list of all costs leaves the user's code nothing to do.
+        whole = lazy.cheapest(np.inf, needed=0) if task.cache and lazy.is_short else None
+        if whole and whole.floor == np.inf:
+            lists.append(screened(task, whole.simplices, whole.costs))
+        else:
+            lists.append(lazy)
+    return sized_costs(SignedCosts(lists), task)
+
+
+def _checked_costs(model: Any, signals: Signals, simplices: Ints) -> Floats:
+    if not len(simplices):
+        return np.empty(0)
+    method = f"{type(model).__name__}.simplex_costs"
+    result = model.simplex_costs(signals, simplices.copy())
+    if np.shape(result) != (len(simplices),):
+        raise ValueError(
+            f"{method} got {level_name(simplices.shape[1] - 1)} of shape "
+            f"{simplices.shape} and returned shape {np.shape(result)}. It must return "
+            f"one cost for each: shape ({len(simplices)},)."
+        )
+    costs = real_array(result, f"The result of {method}")
+    unusable = ~(np.abs(costs) < 1e290)
+    if unusable.any():
+        row = unusable.argmax()
+        raise ValueError(
+            f"{method} returned {str(costs[row]).replace('nan', 'NaN')} for "
+            f"{describe(simplices[row], signals.node_names)}. Costs must be finite, and "
+            "within 1e290 of zero; to rule out a pair, list it in forbidden_edges."
+        )
+    return costs

@@ -1,0 +1,28 @@
+"""The neighbours for ``candidates=k``, where a model has no measure of its own."""
+
+import numpy as np
+from sklearn.metrics.pairwise import nan_euclidean_distances
+from sklearn.neighbors import NearestNeighbors
+
+from ..._runtime import Runtime
+from ..._typing import Floats, Ints
+from ...costs import most_similar
+from ...signals import Signals, has_missing, values_on
+
+
+def nearest_by_distance(signals: Signals, k: int, runtime: Runtime) -> Ints:
+    """Return each node's k nearest (n_nodes, k), by the distance between their signals."""
+    nodes = values_on(signals, 0)
+    if isinstance(nodes, np.ndarray):
+        # The search expands the square, and would lose digits to a large mean.
+        counts = np.count_nonzero(~np.isnan(nodes), axis=0)
+        nodes = nodes - np.nansum(nodes, axis=0) / np.maximum(counts, 1)
+    if not has_missing(nodes):
+        search = NearestNeighbors(n_neighbors=k, n_jobs=runtime.n_threads).fit(nodes)
+        return search.kneighbors(return_distance=False)
+
+    def closeness(rows: Ints) -> Floats:
+        # scikit-learn's search cannot rank two nodes that share no sample.
+        return -np.nan_to_num(nan_euclidean_distances(nodes[rows], nodes), nan=1e300)
+
+    return most_similar(closeness, signals.n_nodes, k)

@@ -1,0 +1,107 @@
+"""What passes between a learner and its model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from math import fsum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._runtime import Runtime
+from ..._typing import Floats, Ints
+from ...costs import Cache
+from ...signals import Signals
+from ...solver import CostList, Problem, Shortlist
+
+
+def highest_order(sizes: Sequence[int | None]) -> int:
+    """Return the highest order whose size is not 0. Above it, no simplex is looked at."""
+    return max((k for k, size in enumerate(sizes, 1) if size != 0), default=1)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One fit, as a model sees it."""
+
+    signals: Signals
+    #: The pairs that may be edges, and those that must.
+    pairs: Ints
+    required: Ints
+    #: C1, C2, ...; None for "auto".
+    sizes: Sequence[int | None]
+    runtime: Runtime
+    triangle_weight: float = 1.0
+    #: At most this many triangles on an edge.
+    cap: int | None = None
+    #: Whether the triangles have a say in the edges.
+    jointly: bool = True
+    #: For what follows from the model, the signals, the pairs and the seed.
+    cache: Cache = field(default_factory=Cache)
+
+    @property
+    def n_nodes(self) -> int:
+        return self.signals.n_nodes
+
+    @property
+    def order(self) -> int:
+        """The highest order whose size is not 0."""
+        return highest_order(self.sizes)
+
+    @property
+    def level_weights(self) -> list[float]:
+        """What multiplies the costs of each order."""
+        return [1.0, self.triangle_weight, *[1.0] * (len(self.sizes) - 2)]
+
+    def problem(self, lists: Sequence[CostList]) -> Problem:
+        """Return the solver's problem for these costs."""
+        return Problem(self.n_nodes, lists, self.required, self.cap)
+
+
+class Trial(NamedTuple):
+    """Two sizes that were tried, and the criterion of the order that was varied."""
+
+    order: int
+    C1: int
+    C2: int
+    criterion: float
+
+
+@dataclass
+class Sizes:
+    """The least numbers of edges and triangles to ask the solver for."""
+
+    sizes: list[int]
+    trials: list[Trial] = field(default_factory=list, kw_only=True)
+
+    def path(self) -> dict[str, np.ndarray]:
+        """Return the trials as columns."""
+        return {
+            name: np.array([getattr(trial, name) for trial in sorted(self.trials)], kind)
+            for name, kind in Trial.__annotations__.items()
+        }
+
+
+@dataclass(frozen=True)
+class Costs:
+    """For the solver, a cost list of each order in multiples of `unit`."""
+
+    lists: Sequence[CostList]
+    #: The same costs in their own units, neither rounded nor shifted.
+    exact: Sequence[Callable[[Ints], Floats]]
+    unit: float = 1.0
+    #: The measure on edge signals, if the costs rest on one.
+    smoothness: Any = None
+    #: What the greedy baseline adds for each simplex. Signed costs hold their own penalty.
+    l0_penalty: float = 1.0
+    #: How far a cost in `lists` may be off, if a shift has rounded digits away.
+    rounding: float = 0.0
+    #: By order, a list whose values are probabilities, where the model has them.
+    probabilities: dict[int, Shortlist] = field(default_factory=dict)
+    #: Likewise for p-values. A simplex that is not listed was not tested.
+    p_values: dict[int, Shortlist] = field(default_factory=dict)
+    #: Finds the sizes that are "auto". Signed costs need no more than was asked for.
+    search_sizes: Callable[[], Sizes] | None = None
+
+    def objective(self, simplices: Sequence[Ints]) -> float:
+        """Return the total cost of the simplices of each order."""
+        return fsum(np.concatenate([of(s) for of, s in zip(self.exact, simplices)]))

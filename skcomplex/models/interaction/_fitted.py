@@ -1,0 +1,132 @@
+"""The regressions on a learned complex: score, weights, effects, and filling in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._threads import one_blas_thread
+from ..._typing import Floats, Ints
+from ..._warn import warn
+from ...regression import Curve, Gaussian
+from ...signals import Signals
+from ...topology import SimplicialComplex
+from ...topology._indexing import by_node
+from .._fitted import FittedModel
+from ._cleaning import CLIP
+from ._design import SPLINE, SQUARE, Design
+from ._effects import effects_of, weights_of
+from ._equation import Equation
+from ._impute import Completion
+from ._prepare import Preparation
+from ._profile import Profile, profile_of
+
+
+@dataclass(frozen=True, eq=False)
+class FittedInteraction(FittedModel):
+    """An equation for each node."""
+
+    preparation: Preparation
+    complex: SimplicialComplex
+    equations: Sequence[Equation]
+    #: For filling in. They differ in that a copy or a total may be a source.
+    predictors: Sequence[Equation]
+    curves: dict[int, Curve]
+    #: For each column, the size beyond which a new value counts no more as a source.
+    reach: Floats
+    _transforms = True
+
+    @classmethod
+    @one_blas_thread()
+    def fit(
+        cls, preparation: Preparation, signals: Signals, complex: SimplicialComplex
+    ) -> Self:
+        design = Design(preparation, preparation.apply(signals))
+        equations, predictors = [], []
+        for node, groups in enumerate(zip(*(_others(complex, k) for k in (1, 2)))):
+            usable = [g[~preparation.derived[g].any(axis=1)] for g in groups]
+            equations.append(equation := Equation.fit(design, node, *usable))
+            if len(usable[0]) < len(groups[0]):
+                equation = Equation.fit(design, node, *groups)
+            predictors.append(equation)
+        if not all(equation.converged for equation in equations):
+            warn(
+                "A regression did not converge, so its weights and effects are rough. Check "
+                "column_types_, and look for extreme values.",
+                ConvergenceWarning,
+            )
+        curved = {
+            t.sources[0]
+            for e in predictors + equations
+            for t in e.terms
+            if t.shape in (SQUARE, SPLINE)
+        }
+        curves = {node: design.curves[node] for node in curved}
+        reach = np.abs(design.sources).max(axis=(0, 2), initial=CLIP)[:, None]
+        return cls(preparation, complex, equations, predictors, curves, reach)
+
+    @property
+    def _column_types(self) -> list[str]:  # type: ignore[override]
+        return [coding.column_type for coding in self.preparation.nodes.codings]
+
+    def score(self, signals: Signals) -> float:
+        design = Design(self.preparation, self.preparation.apply(signals))
+        design.curves |= self.curves
+        design.sources.clip(-self.reach, self.reach, out=design.sources)
+        total = 0.0
+        for node, coding in enumerate(self.preparation.targets.codings):
+            if coding.varies:
+                equation, rows = self.equations[node], design.complete_rows(node, [])
+                linear = equation.linear(design.terms(node, equation.terms, rows).columns)
+                total += equation.family.log_likelihood(
+                    design.response(node)[rows], linear
+                ).sum()
+                if isinstance(equation.family, Gaussian):
+                    total -= rows.sum() * np.log(coding.unit)
+        return float(total) / len(design.steps)
+
+    def weights(self, order: int) -> Floats:
+        if order not in (1, 2):
+            return super().weights(order)
+        return weights_of(self.complex.simplices(order), self.equations, self.preparation)
+
+    def effects(self, order: int) -> Any:
+        if order not in (1, 2):
+            self._decline(f"effects of order {order}", "Ask for 1 or 2.")
+        return effects_of(self.complex, order, self.equations, self.preparation)
+
+    def impute(self, signals: Signals) -> Signals:
+        if self.preparation.given_targets:
+            self._decline("way to impute with targets", "Fit it without them.")
+        return self._completed(signals, self.predictors).imputed()
+
+    def denoise(self, signals: Signals) -> Signals:
+        if self.preparation.given_targets:  # the equations say nothing of the nodes
+            return signals
+        return self._completed(signals, self.equations).denoised()
+
+    def _profile(self, signals: Signals, target: int, first: int, second: int) -> Profile:
+        """Return what `plot_interaction` draws."""
+        return profile_of(
+            self.equations[target],
+            self.preparation,
+            self.curves,
+            signals,
+            (target, first, second),
+        )
+
+    def _completed(self, signals: Signals, equations: Sequence[Equation]) -> Completion:
+        completion = Completion(
+            self.preparation, equations, self.curves, self.reach, signals
+        )
+        completion.fill()
+        return completion
+
+
+def _others(complex: SimplicialComplex, order: int) -> list[Ints]:
+    """Return for each node the other nodes (m, order) of its simplices."""
+    simplices = complex.simplices(order)
+    groups = (simplices[rows] for rows, _ in by_node(simplices, complex.n_nodes))
+    return [g[g != node].reshape(-1, order) for node, g in enumerate(groups)]

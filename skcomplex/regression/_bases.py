@@ -1,0 +1,112 @@
+"""Bases: the columns that stand for one variable, or for a product of two.
+
+Columns have shape (n_columns, n_rows).
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+from scipy.special import ndtr, ndtri
+
+from .._typing import Floats
+
+#: Added to a variance before a column is scaled by it. The column of a rare category, or
+#: of a far tail, then stays within about six units.
+LEAST_VARIANCE = 1 / 36
+#: The knots of a spline grow as the cube root of the rows, up to this many.
+MOST_KNOTS = 25
+#: The rows beyond each outer knot.
+TAIL_ROWS = 15
+#: A curve is fitted on about this many rows at most.
+CURVE_ROWS = 20_000
+
+
+def helmert(n_categories: int) -> Floats:
+    """Return orthonormal contrasts (n_categories - 1, n_categories); the last is positive."""
+    return -linalg.helmert(n_categories)
+
+
+def contrasts(shares: Floats) -> Floats:
+    """Return the columns (n_categories - 1, n_categories) that code each category.
+
+    Under these shares they are centred and about white. Another order of the categories
+    only rotates them, which changes no test and no ridge penalty.
+    """
+    centred = helmert(len(shares))
+    centred = centred - centred @ shares[:, None]
+    variances, axes = np.linalg.eigh((centred * shares) @ centred.T)
+    return (axes / np.sqrt(variances + LEAST_VARIANCE)) @ axes.T @ centred
+
+
+def normal_scores(values: Floats, reference: Floats) -> Floats:
+    """Return the Gaussian quantile at the rank of each value among the reference."""
+    distinct, counts = np.unique(reference[~np.isnan(reference)], return_counts=True)
+    if not len(distinct):
+        return values
+    quantiles = ndtri((counts.cumsum() - counts / 2) / counts.sum())
+    return np.where(np.isnan(values), np.nan, np.interp(values, distinct, quantiles))
+
+
+def tensor_product(first: Floats, second: Floats) -> Floats:
+    """Return the product of each column of the first with each of the second."""
+    return (first[:, None] * second).reshape(-1, first.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """What a straight line misses of a variable: a square, and then a linear spline.
+
+    All columns are orthogonal to the line and to each other. The knots grow in number
+    with the rows; a variable with few values gets a knot at each, and so any shape.
+    """
+
+    knots: Floats
+    #: Beyond these, the curve stays level.
+    limits: tuple[float, float]
+    #: From 1, x, x² and the distances to the knots, to the columns.
+    loadings: Floats
+
+    @classmethod
+    def fit(cls, values: Floats) -> Self:
+        """Place the knots, given values of about unit variance."""
+        values = np.sort(values[~np.isnan(values)])
+        n_rows = len(values)
+        n_knots = min(round(0.7 * np.cbrt(n_rows)), MOST_KNOTS)
+        values = values[:: 1 + len(values) // CURVE_ROWS]
+        if len(distinct := np.unique(values)) < 3:
+            return cls(np.empty(0), (0, 0), np.empty((0, 3)))
+        knots = distinct[1:-1]
+        if len(knots) > n_knots:
+            # Evenly spaced for a Gaussian, so that the tails get knots too.
+            reach = max(-ndtri(min(TAIL_ROWS / len(values), 0.5)), 0.5)
+            places = ndtr(np.linspace(-reach, reach, n_knots))
+            knots = np.unique(np.quantile(values, places, method="nearest"))
+        raw = _raw_columns(values, knots)
+        return cls(knots, (values[0], values[-1]), _gram_schmidt(raw)[2:])
+
+    def columns(self, values: Floats) -> Floats:
+        """Return the square, and the columns of the spline; 0 for a missing value."""
+        columns = self.loadings @ _raw_columns(values.clip(*self.limits), self.knots)
+        columns[:, np.isnan(values)] = 0
+        return columns
+
+
+def _raw_columns(values: Floats, knots: Floats) -> Floats:
+    powers = [np.ones(len(values)), values, np.square(values)]
+    return np.vstack([*powers, np.abs(values - knots[:, None])])
+
+
+def _gram_schmidt(columns: Floats) -> Floats:
+    """Return the loadings of orthonormal columns, without those that add nothing."""
+    gram = columns @ columns.T / columns.shape[1]
+    loadings, kept = np.eye(len(gram)), np.zeros(len(gram), dtype=bool)
+    for place, row in enumerate(loadings):
+        products = gram @ row
+        kept[place] = (variance := row @ products) > 1e-8 * gram[place, place]
+        if kept[place]:
+            later = loadings[place + 1 :]
+            later -= np.outer(later @ products / variance, row)
+            row /= np.sqrt(variance)
+    return loadings[kept]

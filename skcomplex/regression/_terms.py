@@ -1,0 +1,39 @@
+"""Terms: named groups of columns that enter a regression, or leave it, together."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any, Self
+
+import numpy as np
+
+from .._typing import Floats, Ints, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """A design matrix. Its first column is the constant."""
+
+    names: list[Any]
+    #: The number of columns of each term.
+    widths: Ints
+    #: Of shape (n_columns, n_rows).
+    columns: Floats
+
+    @classmethod
+    def of(cls, groups: Mapping[Any, Floats]) -> Self:
+        """Join the columns (width, n_rows) of each name."""
+        widths = np.array([len(columns) for columns in groups.values()])
+        return cls(list(groups), widths, np.concatenate(list(groups.values())))
+
+    def only(self, kept: Mask) -> Self:
+        """Return some of the terms."""
+        names = list(compress(self.names, kept))
+        return type(self)(
+            names, self.widths[kept], self.columns[kept.repeat(self.widths)]
+        )
+
+    def among(self, names: Any) -> Mask:
+        """Tell which terms have one of these names."""
+        wanted: set[Hashable] = set(names)
+        return np.array([name in wanted for name in self.names])
