@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.utils import Bunch
 
@@ -32,6 +33,12 @@ def load(options: argparse.Namespace, name: str) -> Bunch | None:
         return Bunch(**np.load(path))
     print(f"{name}.npz is not under --data: skipped")
     return None
+
+
+def load_table(options: argparse.Namespace, name: str) -> pd.DataFrame:
+    """Return a table under ``--data`` as it is read, but for a column of names."""
+    table = pd.read_csv(options.data / f"tables/{name}.csv.gz")
+    return table.drop(columns="name", errors="ignore")
 
 
 def each(function: Callable, cases: Iterable[tuple]) -> np.ndarray:

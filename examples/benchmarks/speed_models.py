@@ -8,12 +8,15 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from measure import fit, measure, product_seconds, show
 from report import quietly, run, scores
 from scipy import sparse
 from sklearn.covariance import GraphicalLassoCV
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
-from sklearn.preprocessing import scale
+from sklearn.preprocessing import OneHotEncoder, scale
+from trees import make_tree
 
 from skcomplex import JointSimplicialLearner as Joint
 from skcomplex import Signals
@@ -68,6 +71,28 @@ def interaction(_: argparse.Namespace) -> None:
         lasso = show(case, "GraphicalLassoCV", measure(fit, GraphicalLassoCV(), X0))
         ours = measure(fit, Joint(C2=0, cost="interaction"), X0)
         show(case, "C2=0", ours, lasso.seconds, "lassos")
+
+
+def logistic_regressions(table: pd.DataFrame) -> tuple[float, float]:
+    """Fit one for each column, on the sparse dummies of the others."""
+    for name in table:
+        others = OneHotEncoder().fit_transform(table.drop(columns=name))
+        LogisticRegression(max_iter=1000).fit(others, table[name])
+    return np.nan, np.nan
+
+
+def tables(_: argparse.Namespace) -> None:
+    """Categories beside logistic regressions; a wide mixed table; and ever more rows."""
+    table, case = make_tree("categories", 10_000, 0, 30)[0], "30 categorical, 10,000 rows"
+    peer = show(case, "LogisticRegression", measure(logistic_regressions, table))
+    show(case, "auto", measure(fit, Joint(cost="auto"), table), peer.seconds, "times")
+    table = make_tree("mixed", 10_000, 0, 200)[0]
+    show("200 mixed, 10,000 rows", "auto", measure(fit, Joint(cost="auto"), table))
+    unit = 0.0
+    for n_rows in 10_000, 100_000, 1_000_000:
+        table = make_tree("mixed", n_rows, 0, 10)[0]
+        result = measure(fit, Joint(cost="auto", time_limit=None), table)
+        unit = show(f"10 mixed, {n_rows:,} rows", "auto", result, unit, "times").seconds
 
 
 def contagion(_: argparse.Namespace) -> None:
@@ -156,5 +181,5 @@ def search(_: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = [overlap, interaction, contagion, growth, automatic, search]
+    parts = [overlap, interaction, tables, contagion, growth, automatic, search]
     run(parts, argparse.ArgumentParser(description=__doc__))

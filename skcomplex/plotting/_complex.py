@@ -12,7 +12,7 @@ from ..signals import labels_of
 from ..topology import SimplicialComplex
 from ..topology._complex import aligned
 from ..topology._indexing import locate
-from ..topology._names import find_name
+from ..topology._names import find_name, node_indices
 from ._style import BLUE, GREY, MOST_LABELS, ORANGE, VERMILION, Style, axes
 
 #: A label, a style, and the edges and the triangles that get it.
@@ -24,6 +24,7 @@ def plot_complex(
     *,
     truth: SimplicialComplex | None = None,
     pos: Any = None,
+    arrows: Any = None,
     ax: Any = None,
 ) -> Any:
     """Draw the edges and filled triangles, and up to 100 names, clear of each other.
@@ -39,6 +40,9 @@ def plot_complex(
         Marks each simplex as a hit, missed or false, in the place of its sign.
     pos : array-like of shape (n_nodes, 2), or dict or frame by name, optional
         Where the nodes lie. By default a force-directed layout, of the truth if given.
+    arrows : pandas.DataFrame, optional
+        Rows of a learner's ``effects``, such as those with ``q_value < 0.05``. Each gets an
+        arrow from its source, or from between its two sources, to its target.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -67,6 +71,8 @@ def plot_complex(
     ax = axes(ax)
     layers = _by_sign(complex) if truth is None else _by_truth(complex, reference)
     handles = [_draw(ax, layer, complex, points) for layer in layers]
+    if arrows is not None:
+        _draw_arrows(ax, arrows, complex, points)
     ax.scatter(*points.T, s=18, color="black", zorder=3)
     if truth is not None or any((complex.weights(k) < 0).any() for k in (1, 2)):
         ax.legend(
@@ -135,6 +141,39 @@ def _draw(ax: Any, layer: Layer, complex: SimplicialComplex, points: Floats) -> 
         hatch=hatch,
         label=f"{label}: edges {len(edges)}, triangles {len(triangles)}",
     )
+
+
+def _draw_arrows(
+    ax: Any, effects: Any, complex: SimplicialComplex, points: Floats
+) -> None:
+    from matplotlib.patches import FancyArrowPatch
+
+    columns = [
+        c
+        for c in ("target", "source_0", "source_1")
+        if c in getattr(effects, "columns", ())
+    ]
+    if columns[:2] != ["target", "source_0"]:
+        raise TypeError(
+            "arrows must be a table with the columns target and source_0, such as "
+            'learner.effects(1).query("q_value < 0.05").'
+        )
+    for row in effects[columns].drop_duplicates().to_numpy(dtype=object):
+        # A table of edges joined to one of triangles has no second source in some rows.
+        known = row[None, row == row]
+        target, *sources = node_indices(
+            known, complex.n_nodes, complex.node_names, "arrows"
+        )[0]
+        start = points[sources].mean(axis=0)
+        style = {
+            "arrowstyle": "-|>",
+            "mutation_scale": 14,
+            "shrinkB": 5,
+            "linewidth": 0.7,
+        }
+        ax.add_patch(
+            FancyArrowPatch(start, points[target], color="black", zorder=2, **style)
+        )
 
 
 def _emphasis(complex: SimplicialComplex, simplices: Ints) -> Floats:

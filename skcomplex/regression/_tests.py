@@ -13,8 +13,8 @@ from ._fitting import Fit, Quadratic, linear_predictors, outputs, regress
 
 #: With this many rows, a pooled term's own sandwich counts as much as the typical one.
 POOLING = 3000
-#: Above this z, a more exact statistic would change no decision.
-BEYOND_DOUBT = 7.0
+#: Outside this range of z, a more exact statistic would change no decision.
+DOUBTFUL = 3.5, 7.0
 
 
 class Statistics(NamedTuple):
@@ -82,27 +82,35 @@ def term_statistics(
     )
 
 
-def with_likelihood_ratios(quadratic: Quadratic, statistics: Statistics) -> Statistics:
-    """Refit without each active term whose statistic is in doubt, for categories.
+def with_likelihood_ratios(
+    quadratic: Quadratic, statistics: Statistics, among: Mask
+) -> Statistics:
+    """Refit with and without each of some terms whose statistic is in doubt, for categories.
 
-    Rare cells and separation mislead the quadratic, but not the likelihood ratio. Undoing
-    the term's effect without a refit gives a bound on that, which often settles the doubt.
+    Rare cells and separation mislead the quadratic and the sandwich, but not the likelihood
+    ratio. That is at most the loss from undoing an active term, and seldom above the
+    classical score of another. Where this agrees with the statistic, there is no doubt.
     """
     fit, chi2 = quadratic.fit, statistics.chi2.copy()
-    doubtful = quadratic.active & (np.abs(statistics.z) < BEYOND_DOUBT)
+    matters = equivalent_z(statistics.classical, statistics.freedom) > DOUBTFUL[0]
+    doubtful = among & (matters | quadratic.active) & (np.abs(statistics.z) < DOUBTFUL[1])
     if not (fit.family.is_categorical and doubtful[1:].any()):
         return statistics
-    held, best = quadratic.active.repeat(quadratic.sizes), fit.log_posterior()
+    held, reached = quadratic.active.repeat(quadratic.sizes), fit.log_posterior()
     for term in 1 + np.flatnonzero(doubtful[1:]):
-        undone = replace(
-            fit, coefficients=fit.coefficients - statistics.effects[term, held]
-        )
-        bound = 2 * (best - undone.log_posterior())
+        start, bound = fit, statistics.classical[term]
+        if quadratic.active[term]:
+            start = replace(
+                fit, coefficients=fit.coefficients - statistics.effects[term, held]
+            )
+            bound = 2 * (reached - start.log_posterior())
         if bound > 1.25 * chi2[term] + 1:
-            others = fit.terms.only(~fit.terms.among([quadratic.terms.names[term]]))
-            refit = regress(fit.family, others, fit.response, fit.ridge, undone.by_term())
+            terms = quadratic.terms.only(
+                quadratic.active ^ (np.arange(len(chi2)) == term)
+            )
+            refit = regress(fit.family, terms, fit.response, fit.ridge, start.by_term())
             chi2[term] = (
-                max(2 * (best - refit.log_posterior()), 0) / statistics.dependence[term]
+                2 * abs(reached - refit.log_posterior()) / statistics.dependence[term]
             )
     return statistics._replace(chi2=chi2)
 

@@ -137,7 +137,7 @@ def test_separation_gets_its_likelihood_ratio():
     terms = Terms.of({"one": np.ones((1, 60)), "copy": 2 * states[None] - 1})
     quadratic = Quadratic.about(regress(Logistic(), terms, states, 1e-3), terms)
     wald = term_statistics(quadratic)
-    exact = with_likelihood_ratios(quadratic, wald)
+    exact = with_likelihood_ratios(quadratic, wald, quadratic.active)
     assert wald.chi2[1] < 5
     assert exact.chi2[1] == pytest.approx(120 * np.log(2), rel=0.01)
 

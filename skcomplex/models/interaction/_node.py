@@ -135,9 +135,9 @@ class NodeRegression:
         for number in np.unique(batch_of):
             batch = list(compress(products, batch_of == number))
             terms = self._design.terms(self.node, self._active + batch, rows)
-            statistics = term_statistics(
-                Quadratic.about(fit, terms), None, self._serial, NOTHING
-            )
+            quadratic = Quadratic.about(fit, terms)
+            statistics = term_statistics(quadratic, None, self._serial, NOTHING)
+            statistics = with_likelihood_ratios(quadratic, statistics, ~quadratic.active)
             self._z |= dict(zip(batch, statistics.z[-len(batch) :].tolist()))
 
     def _current_fit(self) -> tuple[Fit, Mask]:
@@ -218,7 +218,8 @@ class NodeRegression:
 
     def _note(self, quadratic: Quadratic, statistics: Statistics, rows: Mask) -> None:
         """Keep the statistics, and decide whether another trial could change them."""
-        fit, statistics = quadratic.fit, with_likelihood_ratios(quadratic, statistics)
+        fit = quadratic.fit
+        statistics = with_likelihood_ratios(quadratic, statistics, quadratic.active)
         self._corrections = dict(
             zip(quadratic.terms.names, statistics.correction.tolist())
         )

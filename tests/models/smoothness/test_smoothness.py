@@ -9,8 +9,8 @@ from scipy import sparse
 from skcomplex import GreedyLearner, HierarchicalLearner, JointSimplicialLearner, Signals
 from skcomplex._runtime import Runtime
 from skcomplex.models import Task
-from skcomplex.models.smoothness import _blocks, _grids
 from skcomplex.models.paper._smoothness import Smoothness
+from skcomplex.models.smoothness import _blocks, _grids
 
 KINDS = pytest.mark.parametrize("kind", ["curl", "similarity"])
 COSTS = pytest.mark.parametrize("cost", ["raw", "normalized"])

@@ -1,0 +1,120 @@
+"""How well ``cost="auto"`` reads tables: measured ones, ALARM, and pairwise trees.
+
+Needs the extra ``benchmarks``.
+"""
+
+import argparse
+import json
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from patsy import dmatrix
+from report import each, header, load_table, row, run
+from scipy.stats import chi2
+from trees import KINDS, make_tree
+
+from skcomplex import JointSimplicialLearner as Joint
+from skcomplex.metrics import simplex_f1
+
+ORDINARY = "wage penguins bfi auto diamonds slid credit chicks fertility titanic".split()
+
+
+def truths(options: argparse.Namespace) -> dict:
+    """Return what is known of each table; nothing, if the data are absent."""
+    path = options.data and options.data / "tables/truth.json"
+    return json.loads(path.read_text()) if path and path.exists() else {}
+
+
+def named(learner: Joint, order: int) -> set[frozenset]:
+    """Return the simplices of an order as sets of names."""
+    return set(map(frozenset, learner.complex_.to_frame(order).to_numpy().tolist()))
+
+
+def labelled(options: argparse.Namespace) -> None:
+    """One triple in each table, model-labelled as filled or hollow by a classical test."""
+    header("Table", "Triple", "Label", "Filled by the fit")
+    for name, truth in truths(options).items():
+        for label in truth.keys() & {"filled", "hollow"}:
+            learner = Joint(cost="auto").fit(load_table(options, name))
+            filled = set(truth[label]) in named(learner, 2)
+            print(f"| {name} | {', '.join(truth[label])} | {label} | {filled} |")
+
+
+def alarm(options: argparse.Namespace) -> None:
+    """The moral graph of ALARM, and the triples within a node and its parents."""
+    if truth := truths(options).get("alarm"):
+        learner = Joint(cost="auto").fit(load_table(options, "alarm"))
+        for order, known in enumerate([truth["edges"], truth["possible_triangles"]], 1):
+            found = named(learner, order)
+            hits = len(found & set(map(frozenset, known)))
+            f1 = 2 * hits / (len(found) + len(known))
+            print(f"order {order}: F1 {f1:.2f}; {hits} of {len(found)} are possible")
+
+
+def fit_tree(kind: str, n_rows: int, seed: int) -> list:
+    """Return the edge F1 on one tree, and the number of its triangles."""
+    table, edges = make_tree(kind, n_rows, seed)
+    learner = Joint(cost="interaction").fit(table)
+    return [[simplex_f1(edges, learner.edges_), len(learner.triangles_)]]
+
+
+def trees(options: argparse.Namespace) -> None:
+    """Pairwise trees of 20 nodes: edge F1 / false triangles."""
+    header("Columns", "2,000 rows", "20,000 rows")
+    for kind in *KINDS, "mixed":
+        draws = (product([kind], [n], range(options.draws)) for n in (2000, 20_000))
+        results = np.hstack([each(fit_tree, cases) for cases in draws])
+        row(f"{kind} (at most {results[..., 1].max():.0f})", results)
+
+
+def classical_p(table: pd.DataFrame, triple: frozenset) -> float:
+    """Return the least p-value, times three, of the product in the triple's regressions.
+
+    Each is least squares on splines and dummies of all other columns, by statsmodels. A
+    category is a response by each of its dummies, with Bonferroni's bound over them.
+    """
+    table = table.dropna(subset=list(triple))
+    curves, lines = {}, {}
+    for name, column in table.items():
+        if column.dtype.kind in "if" and column.nunique() > 2:
+            column = column.fillna(column.mean())
+            lines[name] = (column - column.mean()).to_numpy()[:, None]
+        else:
+            lines[name] = pd.get_dummies(column, drop_first=True).to_numpy(float)
+        smooth = column.dtype.kind in "if" and column.nunique() > 11
+        curves[name] = dmatrix("cr(x, 5)" if smooth else "C(x)", {"x": column.fillna("")})
+    p_values = []
+    for target in triple:
+        first, second = (lines[name] for name in triple - {target})
+        main = np.hstack([columns for name, columns in curves.items() if name != target])
+        whole = np.hstack(
+            [main, (first[:, :, None] * second[:, None]).reshape(len(main), -1)]
+        )
+        for response in lines[target].T:
+            fits = [sm.OLS(response, columns).fit() for columns in (whole, main)]
+            ratio, _, freedom = fits[0].compare_lr_test(fits[1])
+            p_values.append(3 * lines[target].shape[1] * chi2.sf(ratio, max(freedom, 1)))
+    return min(p_values)
+
+
+def check_half(table: pd.DataFrame) -> list[int]:
+    """Return how many triangles half of the rows give, and how many the others confirm."""
+    half = table.sample(frac=0.5, random_state=0)
+    found = named(Joint(cost="auto").fit(half.reset_index(drop=True)), 2)
+    others = table.drop(half.index)
+    return [len(found), sum(classical_p(others, triple) < 0.05 for triple in found)]
+
+
+def halves(options: argparse.Namespace) -> None:
+    """Triangles from half of the rows, and those with p < 0.05 on the other half."""
+    if truths(options):
+        header("Table", "Found / confirmed")
+        counts = each(check_half, [(load_table(options, n),) for n in ORDINARY])
+        for name, count in [*zip(ORDINARY, counts), ("all", counts.sum(axis=0))]:
+            row(name, [[count]], digits=0)
+
+
+if __name__ == "__main__":
+    run([labelled, alarm, trees, halves], argparse.ArgumentParser(description=__doc__))
