@@ -43,6 +43,8 @@ def test_the_reference_lists_the_public_names():
     modules = [
         "",
         ".datasets",
+        ".feature_extraction",
+        ".impute",
         ".io",
         ".metrics",
         ".model_selection",
@@ -95,7 +97,10 @@ def test_other_packages_use_only_the_public_face(imports, package):
 
 
 def test_nothing_outside_the_models_asks_which_model_it_has():
-    telling = {*SMOOTH, *OTHERS, *import_module("skcomplex.models").__all__} - {"Model"}
+    telling = {*SMOOTH, *OTHERS, *import_module("skcomplex.models").__all__} - {
+        "Model",
+        "FittedModel",
+    }
     for path in set(ROOT.glob("skcomplex/**/*.py")) - set(ROOT.glob("*/models/**/*.py")):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Compare | ast.Call | ast.MatchValue):

@@ -52,3 +52,28 @@ def make_confounded(
     X0 += rng.normal(0, 0.5, (4, n_nodes))[site]
     covariates = {"age": 50 + 30 * age, "site": np.array(list("ABCD"))[site]}
     return X0, pd.DataFrame(covariates), edges
+
+
+def make_groups(
+    seed: int, n_each: int = 30, n_steps: int = 200
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return recordings of ten nodes, and their groups. Only the triangles' strength differs."""
+    rng = np.random.default_rng(seed)
+    data = make_interacting_signals(
+        10, kind="autoregression", n_samples=1, random_state=seed
+    )
+    groups = np.repeat([0, 1], n_each)
+    strengths = np.where(groups, 1, 1 / 3)[:, None] * data.triangle_weights
+    series = rng.standard_normal((len(groups), n_steps + 20, 10))
+    for step in range(1, n_steps + 20):
+        states = np.tanh(series[:, step - 1])
+        for simplices, weights in (
+            (data.edges, data.edge_weights),
+            (data.triangles, strengths),
+        ):
+            for place in range(simplices.shape[1]):
+                drives = weights * states[:, np.delete(simplices, place, axis=1)].prod(
+                    axis=2
+                )
+                series[:, step] += drives @ np.eye(10)[simplices[:, place]]
+    return series[:, 20:], groups

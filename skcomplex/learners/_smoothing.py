@@ -63,16 +63,19 @@ class _LowPass(OneToOneFeatureMixin, TransformerMixin):
     def _read_nodes(self, X0: Any) -> Given:
         return Given.read(X0).in_order(self.complex_.node_names, self._node_axis)
 
-    def _read_new(self, X0: Any, X1: Any) -> Signals:
-        """Return signals on the nodes of the fit."""
+    def _read_new(
+        self, X0: Any, X1: Any, allow_nan: bool | None = None, owner: Any = None
+    ) -> Signals:
+        """Return signals on the nodes of the fit. Messages name the `owner`, if there is one."""
         check_is_fitted(self)
         if X0 is not None:
             X0 = X0 if isinstance(X0, Signals) else self._read_nodes(X0)
-            same_nodes(self, X0, self._node_axis)
-        signals, _ = read_signals(X0, X1, self._node_axis, allow_nan=takes_nan(self.cost))
-        check_new_signals(self.cost, self.cost_, signals)
+            same_nodes(self, X0, self._node_axis, owner or self)
+        allow_nan = allow_nan or takes_nan(self.cost)
+        signals, _ = read_signals(X0, X1, self._node_axis, allow_nan=allow_nan)
+        check_new_signals(self.cost_, signals, allow_nan)
         if X0 is None:
-            same_nodes(self, signals, self._node_axis)
+            same_nodes(self, signals, self._node_axis, self)
         return signals
 
 
@@ -128,6 +131,36 @@ class SmoothingMixin(_LowPass, auto_wrap_output_keys=None):  # type: ignore[call
         # The columns are then samples, and set_output must label them as the new ones.
         record_input(relabelled := copy(self), nodes, X0)
         return _LowPass.transform(relabelled, X0)
+
+    def denoise(self, signals: Any) -> Signals:
+        """Filter the noise out of every level that has measured signals.
+
+        Under the smoothness costs this is the Wiener filter of the Gaussian model: node
+        signals go over the edges, and edge signals over the triangles. How much noise
+        there is comes from the signals given here. Under `Interaction` it is `transform`.
+
+        Parameters
+        ----------
+        signals : Signals
+            On the nodes of the fit. An array or a frame stands for node signals.
+
+        Returns
+        -------
+        Signals
+            Of the same shapes. Missing values stay missing.
+
+        Examples
+        --------
+        >>> from skcomplex import JointSimplicialLearner, Signals
+        >>> from skcomplex.datasets import make_simplicial_signals
+        >>> data = make_simplicial_signals(12, noise=0.5, random_state=0)
+        >>> noisy = Signals(data.X0, data.X1)
+        >>> filtered = JointSimplicialLearner().fit(noisy).denoise(noisy)
+        >>> bool(filtered.X1.std() < noisy.X1.std())
+        True
+        """
+        signals = self._read_new(signals, None)
+        return self._fitted_model.denoise(signals)
 
     def fit_transform(
         self, X0: Any = None, X1: Any = None, *, X: Any = None, y: Any = None

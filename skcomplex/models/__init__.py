@@ -9,6 +9,7 @@ from ._choice import (
     check_new_signals,
     check_size_for,
     choose_model,
+    cost_that_imputes,
     takes_nan,
 )
 from ._dispatch import costs_of, nearest_nodes, parameters_of

@@ -80,10 +80,18 @@ def takes_nan(cost: Any) -> bool | None:
     return _is_auto(cost) or (isinstance(model, Model) and model._reads_tables) or None
 
 
-def check_new_signals(cost: Any, model: Model, signals: Signals) -> None:
-    """Refuse text, covariates or NaN, if the model that `cost` led to cannot take them."""
+def check_new_signals(model: Model, signals: Signals, allow_nan: bool | None) -> None:
+    """Refuse text, covariates, and NaN unless allowed, if the model reads no tables."""
     if not model._reads_tables:
-        check_plain_numbers(model, signals, allow_nan=_is_auto(cost))
+        check_plain_numbers(model, signals, bool(allow_nan))
+
+
+def cost_that_imputes(signals: Signals) -> Any:
+    """Return "auto", or a stand-in if that would choose a model that cannot impute."""
+    seen = Diagnosis(signals)
+    if seen.kind == COUNTS:
+        return "interaction" if seen.nodes_alone else "raw"
+    return clone(SUITED[SERIES]) if seen.kind == EPIDEMIC else "auto"
 
 
 def choose_model(
@@ -93,7 +101,7 @@ def choose_model(
     seen = Diagnosis(signals)
     chosen = _suited(seen, runtime) if _is_auto(cost) else cost
     model = _new_model(chosen, {name: settings[name] for name in DEFAULTS})
-    check_new_signals(cost, model, signals)
+    check_new_signals(model, signals, takes_nan(cost))
     if isinstance(model, BuiltinModel):
         model._check_signals(signals)
         if not _is_auto(cost) and (misfit := model._misfit(seen)):

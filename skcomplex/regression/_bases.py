@@ -51,7 +51,7 @@ def normal_scores(values: Floats, reference: Floats) -> Floats:
 
 def tensor_product(first: Floats, second: Floats) -> Floats:
     """Return the product of each column of the first with each of the second."""
-    return (first[:, None] * second).reshape(-1, first.shape[1])
+    return (first[:, None] * second).reshape(len(first) * len(second), first.shape[1])
 
 
 @dataclass(frozen=True, eq=False)

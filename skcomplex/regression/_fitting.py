@@ -225,9 +225,8 @@ def linear_predictors(family: Family, coefficients: Floats, columns: Floats) -> 
     slopes = np.moveaxis(
         coefficients[..., extra:].reshape(*batch, -1, family.n_slopes), -1, 0
     )
-    linear = (slopes.reshape(-1, len(columns)) @ columns).reshape(
-        family.n_slopes, *batch, -1
-    )
+    linear = slopes.reshape(-1, len(columns)) @ columns
+    linear = linear.reshape(family.n_slopes, *batch, columns.shape[1])
     if not extra:
         return linear
     intercepts = np.moveaxis(coefficients[..., :extra], -1, 0)[..., None] * columns[0]

@@ -8,7 +8,8 @@ from ._categories import MOST_CATEGORIES, Categories
 from ._column_types import COLUMN_TYPES, infer_column_type
 from ._given import Given
 from ._input import read_signals, record_input, same_nodes, without_labels
-from ._output import with_numbers
+from ._joining import join_signals
+from ._output import with_holes_filled, with_numbers
 from ._signals import Signals
 from ._timeline import Timeline
 from ._views import (

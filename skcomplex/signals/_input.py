@@ -98,7 +98,7 @@ def record_input(estimator: Any, nodes: Given | None, signals: Signals) -> None:
         estimator.feature_names_in_ = np.array(columns, dtype=object)
 
 
-def same_nodes(learner: Any, given: Given | Signals, axis: int) -> None:
+def same_nodes(learner: Any, given: Given | Signals, axis: int, owner: Any) -> None:
     """Refuse signals on other nodes than the learner was fitted on."""
     if isinstance(given, Signals):
         n_nodes, labels, framed = given.n_nodes, list(given.node_names or ()), False
@@ -108,7 +108,7 @@ def same_nodes(learner: Any, given: Given | Signals, axis: int) -> None:
     if n_nodes != learner.n_nodes_:
         cure = "" if axis else " With nodes in rows, split Signals(X0), or use FullSplit."
         raise ValueError(
-            f"X has {n_nodes} features, but {type(learner).__name__} is expecting "
+            f"X has {n_nodes} features, but {type(owner).__name__} is expecting "
             f"{learner.n_nodes_} features as input: one for each node.{cure}"
         )
     known, counting = learner.complex_.node_names, range(n_nodes)

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Mask
+from ..topology._names import check_names
+from ._arrays import columns_of, is_frame, is_numeric, labels_of
+from ._given import Given
 from ._signals import Signals
-from ._views import categories_of, with_nodes
+from ._views import categories_of, node_axis_of, values_on, with_nodes
 
 
 def with_numbers(
@@ -27,3 +30,87 @@ def with_numbers(
     for place in places:
         result.isetitem(place, np.array(values[place]))
     return result
+
+
+def with_holes_filled(given: Any, signals: Signals, filled: Signals) -> Any:
+    """Return a copy of the user's X0, read as `signals`, with its holes as in `filled`."""
+    nodes, axis = Given.read(given), node_axis_of(signals)
+    holes, values = np.isnan(values_on(signals, 0)), values_on(filled, 0)
+    labels = {node: found.labels for node, found in categories_of(filled).items()}
+    ends, parts = np.cumsum(nodes.lengths(axis))[:-1], []
+    for part, hidden, new in zip(
+        nodes.parts, np.split(holes, ends, 1), np.split(values, ends, 1)
+    ):
+        order = _nodes_in(part, axis, signals)
+        hidden, new = hidden[order] & ~np.isnan(new[order]), new[order]
+        if axis:
+            hidden, new = hidden.T, new.T
+        if is_frame(part):
+            texts = (
+                [labels.get(node) for node in order] if axis else [None] * part.shape[1]
+            )
+            parts.append(_frame_filled(part, hidden, new, texts))
+        else:
+            floats = part.dtype.kind == "f" or not hidden.any()
+            parts.append(np.array(part, dtype=None if floats else float))
+            parts[-1][hidden] = new[hidden]
+    if not nodes.stacked:
+        return parts[0]
+    return parts if isinstance(given, list | tuple) else np.stack(parts)
+
+
+def _nodes_in(part: Any, axis: int, signals: Signals) -> list[int]:
+    """Return the position of each node of a recording, which may list them in any order."""
+    labels, names = labels_of(part, axis), signals.node_names
+    if labels and names:
+        return [names.index(name) for name in check_names(labels)]
+    return list(range(signals.n_nodes))
+
+
+def _frame_filled(frame: Any, holes: Mask, values: Floats, labels: list[Any]) -> Any:
+    is_pandas = hasattr(frame, "iloc")
+    result = frame.copy() if is_pandas else frame.clone()
+    for place in np.flatnonzero(holes.any(axis=0)).tolist():
+        [column], rows = columns_of(frame, [place]), holes[:, place]
+        cells = np.array(column.to_list(), dtype=object)
+        cells[rows] = _as_cells(values[rows, place], labels[place], column)
+        # A column of text that was hidden whole has lost its dtype.
+        lost = (labels[place] and is_numeric(column.dtype)) or str(column.dtype) == "Null"
+        if is_pandas:
+            result.isetitem(
+                place, _pandas_column(cells, column, None if lost else column.dtype)
+            )
+        else:
+            dtype = None if lost else column.dtype
+            result = result.with_columns(type(column)(column.name, cells.tolist(), dtype))
+    return result
+
+
+def _as_cells(values: Floats, labels: Any, column: Any) -> list[Any]:
+    """Return values as the kind of object that a column holds."""
+    kind = str(column.dtype).lower()
+    if labels:
+        # Categories may be intervals or the like, of which a label is only the text.
+        declared = column.dtype.categories if kind == "category" else ()
+        objects = {str(category).strip(): category for category in declared}
+        return [objects.get(labels[code], labels[code]) for code in values.astype(int)]
+    example = (
+        next(iter(column.dropna()), None) if kind in ("object", "category") else None
+    )
+    if kind.startswith("bool") or isinstance(example, bool | np.bool_):
+        return (values > 0.5).tolist()
+    whole = kind.startswith(("int", "uint")) or (
+        kind == "category" and isinstance(example, int)
+    )
+    return (values.round().astype(int) if whole else values).tolist()
+
+
+def _pandas_column(cells: np.ndarray, column: Any, dtype: Any) -> Any:
+    if str(dtype) == "category":
+        new = [
+            cell
+            for cell in dict.fromkeys(cells.tolist())
+            if cell not in dtype.categories and cell == cell
+        ]
+        dtype = column.cat.add_categories(new).dtype
+    return type(column)(cells.tolist(), index=column.index, dtype=dtype)

@@ -1,6 +1,6 @@
 """Node signals as series: which sample follows which."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,10 @@ class Timeline:
     #: Whether the user gave the recordings as a list, and whether an index gave the times.
     listed: bool = False
     timed: bool = False
+    #: The positions that do not directly follow the one before them.
+    gaps: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    #: What the index leaves unclear about the order, for models that rely on it.
+    doubt: str | None = None
 
     @cached_property
     def recording(self) -> Ints:
@@ -31,9 +35,10 @@ class Timeline:
 
     @cached_property
     def elapsed(self) -> Ints:
-        """For each position in `values`, how many precede it in its recording."""
-        starts = np.cumsum(self.lengths) - self.lengths
-        return np.arange(self.values.shape[1]) - starts[self.recording]
+        """For each position in `values`, how many precede it without a break."""
+        starts = np.union1d(np.cumsum(self.lengths) - self.lengths, self.gaps)
+        positions = np.arange(self.values.shape[1])
+        return positions - starts[starts.searchsorted(positions, "right") - 1]
 
     def with_past(self, lag: int) -> Ints:
         """Return the steps that have `lag` steps before them in their recording."""

@@ -73,11 +73,8 @@ def with_nodes(
     signals: Signals, values: Floats, categories: dict[int, Categories]
 ) -> Signals:
     """Return a copy with other node signals (n_nodes, n_samples), and their categories."""
-    other, timeline = with_values(signals, 0, values), timeline_of(signals)
-    series = np.array(dense(timeline.values))
-    series[:, timeline.steps] = values
-    other._timeline = replace(timeline, values=series)
-    other._categories, other._unannounced_nan = categories, None
+    other = with_values(signals, 0, values)
+    other._categories = categories
     return other
 
 
@@ -85,6 +82,13 @@ def with_values(signals: Signals, order: int, values: Floats) -> Signals:
     """Return a copy with other signals (n_simplices, n_samples) on one order."""
     other = copy(signals)
     other._levels = [*signals._levels[:order], values, *signals._levels[order + 1 :]]
+    if order == 0:
+        timeline = timeline_of(signals)
+        series = np.array(dense(timeline.values))
+        series[:, timeline.steps] = values
+        other._timeline = replace(timeline, values=series)
+        if not has_missing(values):
+            other._unannounced_nan = None
     return other
 
 
@@ -106,7 +110,15 @@ def contents(signals: Signals) -> tuple[Any, ...]:
         signals.node_names,
         signals._categories,
         signals._covariates and vars(signals._covariates),
-        series and (series.lengths, series.steps, series.listed, series.timed, past),
+        series
+        and (
+            series.lengths,
+            series.steps,
+            series.listed,
+            series.timed,
+            series.gaps,
+            past,
+        ),
     )
 
 

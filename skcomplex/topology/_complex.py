@@ -10,6 +10,7 @@ from .._checks import check_count, check_option
 from .._typing import Floats, Ints
 from . import _export
 from ._closure import Listed, closure, read_simplices
+from ._hodge import HodgeParts, decompose
 from ._homology import betti_numbers
 from ._indexing import faces_of, level_name, locate, no_simplices
 from ._names import Names, check_names, describe, find_name
@@ -226,6 +227,29 @@ class SimplicialComplex:
         array([ 2., -1., -1.])
         """
         return gram(self._contrasts(check_count(k, "k", least=1), "similarity"))
+
+    def hodge_decomposition(self, X1: Any) -> HodgeParts:
+        """Split flows on the edges into their gradient, curl and harmonic parts.
+
+        Parameters
+        ----------
+        X1 : array-like of shape (n_samples, n_edges) or (n_edges,)
+            Flows in the order of ``simplices(1)``, from the lower position to the higher.
+
+        Returns
+        -------
+        named tuple of 3 arrays of the shape of X1
+            ``gradient`` runs down a potential on the nodes, ``curl`` circles the filled
+            triangles, and ``harmonic`` the holes. They are orthogonal, and add up to `X1`.
+            Weights play no part.
+
+        Examples
+        --------
+        >>> hollow = SimplicialComplex(3, [(0, 1), (0, 2), (1, 2)])
+        >>> hollow.hodge_decomposition([2, 1, 2]).harmonic.round(9)
+        array([ 1., -1.,  1.])
+        """
+        return decompose(X1, self.incidence(1), self.incidence(2))
 
     def betti_numbers(self) -> tuple[int, ...]:
         """Count the components, holes, cavities and so on, over the real numbers.

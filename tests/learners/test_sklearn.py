@@ -18,6 +18,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from skcomplex import GreedyLearner, HierarchicalLearner, JointSimplicialLearner, Signals
 from skcomplex._runtime import Runtime
 from skcomplex.datasets import load_coauthorship, make_simplicial_signals
+from skcomplex.impute import SimplicialImputer
 from skcomplex.metrics import make_f1_scorer
 from skcomplex.model_selection import FullSplit, StabilitySelection
 
@@ -32,6 +33,8 @@ def _routing(request):
 
 
 def expected_failures(estimator):
+    if isinstance(estimator, SimplicialImputer):
+        return {}
     names = ["check_fit_score_takes_y"]
     names += ["check_n_features_in_after_fitting"] * hasattr(estimator, "score")
     return dict.fromkeys(names, NAMED_X1)
@@ -42,6 +45,7 @@ def expected_failures(estimator):
     [
         *(Learner() for Learner in LEARNERS),
         StabilitySelection(HierarchicalLearner(1, 0), n_resamples=2),
+        SimplicialImputer(),
     ],
     expected_failed_checks=expected_failures,
 )

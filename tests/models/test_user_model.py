@@ -8,9 +8,11 @@ from cases import Spread, case
 from sklearn.model_selection import GridSearchCV
 
 from skcomplex import JointSimplicialLearner as Joint
+from skcomplex import Signals
+from skcomplex.impute import SimplicialImputer
 from skcomplex.metrics import make_f1_scorer
 from skcomplex.model_selection import FullSplit
-from skcomplex.models import Model
+from skcomplex.models import FittedModel, Interaction, Model
 
 X0 = np.eye(5)
 PAIRS, TRIPLES = (list(combinations(range(5), width)) for width in (2, 3))
@@ -68,3 +70,53 @@ def test_its_parameters_are_searched():
 def test_a_faulty_model_is_named(cost, error, message):
     with pytest.raises(error, match=message):
         Joint(cost=cost).fit(X0)
+
+
+class Means(FittedModel):
+    def __init__(self, signals, complex):
+        self.means, self.complex = np.nanmean(signals.X0, axis=0), complex
+
+    def score(self, signals):
+        return -np.square(signals.X0 - self.means).mean()
+
+    def weights(self, order):
+        return self.means[self.complex.simplices(order)].sum(axis=1)
+
+    def impute(self, signals):
+        return Signals(
+            np.where(np.isnan(signals.X0), self.means, signals.X0), node_axis=1
+        )
+
+
+class WithParameters(Spread):
+    def fit_parameters(self, signals, complex):
+        return Means(signals, complex)
+
+
+def test_its_fitted_model_gives_score_weights_and_imputations():
+    data = case("user").X0
+    learner, means = Joint(9, 2, cost=WithParameters()).fit(data), data.mean(axis=0)
+    assert learner.score(data) == pytest.approx(-data.var(axis=0).mean())
+    table = learner.summary(2)
+    assert np.allclose(table.weight, means[table.iloc[:, :3]].sum(axis=1))
+    filled = SimplicialImputer(learner).fit(data).transform(np.full((1, 12), np.nan))
+    assert np.allclose(filled, means)
+    with pytest.raises(NotImplementedError, match="denoise: Means does not"):
+        learner.denoise(data)
+
+
+def test_a_subclass_of_a_built_in_model_fits_it_once(monkeypatch):
+    class Stricter(Interaction):
+        def simplex_costs(self, signals, simplices):
+            return super().simplex_costs(signals, simplices) + 1
+
+    fits, compute = [], Interaction._signed_costs
+    monkeypatch.setattr(
+        Interaction, "_signed_costs", lambda *a: fits.append(1) or compute(*a)
+    )
+    data = case("spins").X0[:1400]
+    stricter = Joint(cost=Stricter()).fit(data)
+    assert len(fits) == 1
+    plain = Joint(cost="interaction").fit(data)
+    assert np.allclose(stricter.summary(2).cost, plain.summary(2).cost + 1)
+    assert stricter.effects(2).equals(plain.effects(2))

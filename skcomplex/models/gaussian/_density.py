@@ -1,9 +1,10 @@
 """The Gaussian model of one level: covariance (d I + beta L)^-1 + sigma^2 I."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
 from ..._typing import Floats
@@ -37,6 +38,18 @@ class Gaussian:
             centre, reach = np.array([axes[0, i], axes[1, j]]), reach * 2.5 / (points - 1)
         share = noise[j, 0]
         return cls(scales[i, j] * (1 - share), stiffness[i, 0, 0], scales[i, j] * share)
+
+    def with_noise_of(self, spectrum: Spectrum) -> Self:
+        """Return the same smooth part, with the noise that suits other signals best."""
+        binned = _binned(spectrum)
+        power = binned.energies.sum() / max(binned.counts.sum(), 1)
+        if not power:
+            return self
+        best = minimize_scalar(
+            lambda x: -replace(self, noise=power * np.exp(x)).log_likelihood(binned),
+            bounds=(-30, 1),
+        )
+        return replace(self, noise=power * np.exp(best.x))
 
     def smooth_variances(self, eigenvalues: Floats) -> Floats:
         """Return the variance along each eigenvalue, before the noise."""

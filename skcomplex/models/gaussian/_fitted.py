@@ -1,18 +1,23 @@
 """The Gaussian model on a learned complex, for scoring and smoothing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from ..._typing import Floats, Ints
-from ...signals import Signals
+from ...signals import Signals, dense, with_values
 from ...topology import SimplicialComplex
+from ...topology._indexing import faces_of, locate, shadow
+from ...topology._operators import contrast_matrix, gram
 from .._fitted import FittedModel
 from ..checks import check_same_levels
 from ..smoothness._sources import Observed, observed
 from ._density import Gaussian
 from ._level import LevelSignals, levels_for
+from ._posterior import posterior_mean
 from ._weights import Contrasts
 
 
@@ -47,6 +52,39 @@ class FittedLevel:
     def weights(self) -> Floats:
         """Few users ask for these, so they are computed when one does."""
         return self.contrasts.weights()
+
+    def smooth_part(self, source: Observed, gaussian: Gaussian) -> Floats:
+        """Return the expectation of all signals without their noise."""
+        centred = dense(source.values) - self.centre
+        smooth = (
+            np.nan_to_num(centred) * gaussian.signal / (gaussian.signal + gaussian.noise)
+        )
+        if len(self.simplices):
+            faces = shadow(self.simplices)
+            contrasts = contrast_matrix(
+                locate(faces_of(self.simplices), faces), len(faces), self.kind
+            )
+            rows = dense(source.rows(faces)) - self.centre
+            places = source.positions(faces)
+            smooth[places[places >= 0]] = posterior_mean(gaussian, gram(contrasts), rows)[
+                places >= 0
+            ]
+        return smooth + self.centre
+
+    def imputed(self, source: Observed) -> Floats:
+        """Return the signals, with the conditional mean for each NaN."""
+        values = dense(source.values)
+        if not source.has_missing:
+            return values
+        return np.where(np.isnan(values), self.smooth_part(source, self.gaussian), values)
+
+    def denoised(self, source: Observed) -> Floats:
+        """Return the result of the Wiener filter, for the noise that these signals show."""
+        touched = LevelSignals(source, self.kind, self.centre).restricted_to(
+            self.simplices
+        )
+        smooth = self.smooth_part(source, self.gaussian.with_noise_of(touched.spectrum()))
+        return np.where(np.isnan(dense(source.values)), np.nan, smooth)
 
     def score(self, source: Observed) -> float:
         """Return the mean log-likelihood of a sample."""
@@ -102,3 +140,23 @@ class FittedGaussian(FittedModel):
             for level, source in zip(self.levels, sources)
             if level and source
         )
+
+    def impute(self, signals: Signals) -> Signals:
+        return self._on_each_level(FittedLevel.imputed, signals)
+
+    def denoise(self, signals: Signals) -> Signals:
+        return self._on_each_level(FittedLevel.denoised, signals)
+
+    def _on_each_level(
+        self, method: Callable[[FittedLevel, Observed], Floats], signals: Signals
+    ) -> Signals:
+        for order, level in enumerate(self.levels):
+            if (source := observed(signals, order)) is None:
+                continue
+            if level is None:
+                raise ValueError(
+                    f"The learner was fitted without X{order}, so it has no model of that. "
+                    f"Fit with X{order}, or leave it out here."
+                )
+            signals = with_values(signals, order, method(level, source))
+        return signals

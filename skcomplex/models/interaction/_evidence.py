@@ -13,6 +13,8 @@ from ._design import Design
 #: No model is exact, so partial correlations of about the first size count as chance. Where
 #: rows drift or come in batches, that may rise to the second.
 NEGLIGIBLE, DOUBTFUL = 0.008, 0.05
+#: Among fewer nodes, the typical pair is linked, and shows nothing of chance.
+FEWEST_NODES = 10
 #: The best of a triple's z counts less the first, for being the best of three, and adds at
 #: most the second to the next best. Chosen on the measured tables and the pairwise trees.
 DISCOUNT, LARGEST_BONUS = 0.75, 1.5
@@ -111,7 +113,7 @@ def _spread_of_the_null(design: Design, pair_z: Floats) -> float:
     """Return by how much a z must exceed what independent, exact rows would ask of it."""
     n_steps, cleaning = len(design.steps), design.preparation.targets.cleaning
     least, most = np.sqrt(1 + n_steps * np.square([NEGLIGIBLE, DOUBTFUL]))
-    if not (cleaning.degree or cleaning.persistent.any()):
+    if not cleaning.persistent.any() or design.n_nodes < FEWEST_NODES:
         return least
     # What drift the cleaning leaves links all pairs a little: Efron's empirical null.
     typical = np.quantile(np.abs(pair_z), 0.4) / 0.75

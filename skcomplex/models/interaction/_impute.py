@@ -191,6 +191,14 @@ class Completion:
             return self._in_units(
                 node, self._columns[self._nodes.starts[node], steps], steps
             )
+        if (
+            not coding.categories
+            and coding.column_type != "categorical"
+            and (coding.states % 1).any()
+        ):
+            return self._expected_values(
+                node, steps
+            )  # fractions are numbers, and no codes
         if not coding.is_numeric:
             return coding.states[
                 family.probabilities(self._linear(node, steps)).argmax(axis=0)

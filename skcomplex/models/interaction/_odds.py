@@ -1,6 +1,7 @@
 """From statistics to costs: minus the log-odds under a mixture that is fitted to them."""
 
 from dataclasses import dataclass, replace
+from math import comb
 
 import numpy as np
 from scipy.special import logit
@@ -13,6 +14,8 @@ from ._evidence import Tests
 EFFECTS, WIDTH = np.array([3.0, 4.5, 7.0, 12.0, 30.0]), 0.3
 #: The prior share of edges that show in a curved term alone.
 CURVED = 0.01
+#: The prior number of triangles whose nodes have no links in pairs.
+PURE = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,17 @@ def fit_odds(pairs: Tests, triples: Tests, faces: Ints, task: Task) -> Odds:
         filled = min((triangles.sum() + 0.1) / (edges[faces].prod(axis=1).sum() + 5), 0.4)
         if task.runtime.expired():
             break
-    return Odds(
-        edge_costs, triangle_costs[:-1], max(triangle_costs[-1], 0), (edges, triangles)
+    rest, triangle_costs = max(triangle_costs[-1], 0), triangle_costs[:-1]
+    # Three nodes may act together although no two of them do. A triple with evidence
+    # enough to stand out among all triples therefore pays for its edges.
+    surplus = (peaks[1] + np.log(mixed[1]))[:-1] - np.log(
+        comb(task.n_nodes, 3) / PURE + 1
     )
+    if (pure := surplus > 0).any():
+        enough = -surplus - edge_costs[faces].clip(0).sum(axis=1)
+        triangle_costs[pure] = np.minimum(triangle_costs, enough)[pure]
+        edges, triangles = marginals(edge_costs, triangle_costs, faces)
+    return Odds(edge_costs, triangle_costs, rest, (edges, triangles))
 
 
 def _log_factors(tests: Tests) -> Floats:

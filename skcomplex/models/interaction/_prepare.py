@@ -212,6 +212,8 @@ def _codings(
     for place, row in enumerate(values):
         known, declared = row[~np.isnan(row)], categories.get(place)
         column_type = column_types.get(place) or infer_column_type(known, declared)
+        if not declared and column_types.get(place) in ("binary", "ordinal"):
+            declared = Categories(None, ordered=True)
         codings.append(Coding.fit(known, column_type, declared))
     return codings
 

@@ -44,7 +44,7 @@ class Observed:
 
     def rows(self, simplices: Ints) -> Matrix:
         """Return the signals on the simplices; NaN on those not observed."""
-        positions = self._positions(simplices)
+        positions = self.positions(simplices)
         rows = _take(self.values, positions)
         if self.subset is not None:
             rows[positions < 0] = np.nan
@@ -70,12 +70,13 @@ class Observed:
             np.arange(second.start, second.stop),
         )
         pairs = np.stack([np.minimum(a, b), np.maximum(a, b)], axis=-1)
-        positions = self._positions(pairs).clip(0, len(self.values) - 1)
+        positions = self.positions(pairs).clip(0, len(self.values) - 1)
         return _take(self.values[:, samples], positions).astype(
             dtype, order="C", copy=False
         )
 
-    def _positions(self, simplices: Ints) -> Ints:
+    def positions(self, simplices: Ints) -> Ints:
+        """Return the row of each simplex; -1 if it is not observed."""
         if self.subset is None:
             return rank(simplices, self.n_nodes)
         return locate(simplices, self.subset)

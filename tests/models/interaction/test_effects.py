@@ -97,7 +97,9 @@ def test_weights_and_score_see_what_the_selection_saw():
     X[:, 1] -= 0.6 * X[:, 0]
     rising = X + np.linspace(0, 10, 2000)[:, None] * [1, 1, 0, 0]
     plain, cleaned = fit(X), fit(rising)
-    assert cleaned.summary(1).weight.item() == pytest.approx(plain.summary(1).weight.item(), abs=0.01)
+    assert cleaned.summary(1).weight.item() == pytest.approx(
+        plain.summary(1).weight.item(), abs=0.01
+    )
     assert_allclose(cleaned.effects(1).coef, plain.effects(1).coef, atol=0.01)
     assert cleaned.score(rising) == pytest.approx(plain.score(X), abs=0.01)
 

@@ -1,0 +1,70 @@
+"""Several `Signals` as the recordings of one."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ._arrays import dense
+from ._signals import Signals
+from ._timeline import Timeline
+
+
+def join_signals(parts: Sequence[Signals]) -> Signals:
+    """Return the samples of all parts, which must be alike in everything else."""
+    first = parts[0]
+    for number, part in enumerate(parts):
+        if _form(part) != _form(first):
+            raise ValueError(
+                f"Recording {number} differs from the first in its nodes, pairs, categories, "
+                "targets or covariates. Build all the Signals alike."
+            )
+    joined = copy(first)
+    joined._levels = [
+        _side_by_side(level) for level in zip(*(part._levels for part in parts))
+    ]
+    joined._targets = _side_by_side([part._targets for part in parts])
+    joined._unannounced_nan = next(
+        filter(None, (p._unannounced_nan for p in parts)), None
+    )
+    if first._covariates:
+        values = np.hstack(
+            [part._covariates.values for part in parts if part._covariates]
+        )
+        joined._covariates = replace(first._covariates, values=values)
+    if timelines := [part._timeline for part in parts if part._timeline]:
+        starts = np.cumsum([0, *(timeline.lengths.sum() for timeline in timelines)])
+        joined._timeline = Timeline(
+            _side_by_side([timeline.values for timeline in timelines]),
+            np.concatenate([timeline.lengths for timeline in timelines]),
+            np.concatenate([t.steps + start for t, start in zip(timelines, starts)]),
+            listed=True,
+            timed=all(timeline.timed for timeline in timelines),
+            gaps=np.concatenate([t.gaps + start for t, start in zip(timelines, starts)]),
+        )
+    return joined
+
+
+def _form(signals: Signals) -> list[Any]:
+    covariates = signals._covariates
+    return [
+        [
+            None if values is None else values.shape[0]
+            for values in (*signals._levels, signals._targets)
+        ],
+        signals.node_names,
+        None if signals.pairs is None else signals.pairs.tolist(),
+        signals._categories,
+        covariates and (len(covariates.values), covariates.names, covariates.categories),
+    ]
+
+
+def _side_by_side(arrays: Sequence[Any]) -> Any:
+    if arrays[0] is None:
+        return None
+    if all(map(sparse.issparse, arrays)):
+        return sparse.hstack(arrays, format="csr")
+    return np.hstack(list(map(dense, arrays)))

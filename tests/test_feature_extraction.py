@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+from cases import Spread, case
+from numpy.testing import assert_allclose
+from planted import make_groups
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
+
+from skcomplex import JointSimplicialLearner as Joint
+from skcomplex import Signals
+from skcomplex.feature_extraction import SimplexWeights
+
+
+def test_the_triangles_tell_two_groups_apart():
+    recordings, groups = make_groups(seed=20, n_each=15, n_steps=400)
+    pipeline = make_pipeline(SimplexWeights(), StandardScaler(), LogisticRegression())
+    assert cross_val_score(pipeline, list(recordings), groups, cv=2).mean() > 0.85
+
+
+def test_a_row_is_the_fit_on_that_recording_and_columns_have_names():
+    table = pd.DataFrame(case("spins").X0, columns=list("abcdefghijkl"))
+    recordings = [table[:900], table[900:].iloc[:, ::-1]]
+    transformer = SimplexWeights().set_output(transform="pandas")
+    weights, found = transformer.fit_transform(recordings), transformer.learner_.complex_
+    alone = transformer.learner_.cost_.fit_parameters(Signals([table[900:]]), found)
+    assert_allclose(weights.iloc[1], np.r_[alone.weights(1), alone.weights(2)])
+    assert weights.columns[[0, -1]].tolist() == ["a-b", "e-f-g"]
+
+
+def test_recordings_of_flows():
+    data = case("raw")
+    parts = [Signals(*part) for part in zip(np.split(data.X0, 2), np.split(data.X1, 2))]
+    transformer = SimplexWeights().fit(parts)
+    whole = Joint().fit(data.signals)
+    assert transformer.learner_.complex_ == whole.complex_
+    assert (transformer.transform(parts) > 0).sum() == 2 * (whole.C1_ + whole.C2_)
+
+
+def test_what_it_cannot_take():
+    X0 = case("user").X0
+    with pytest.raises(ValueError, match=r"pass \[X\]"):
+        SimplexWeights().fit(X0)
+    with pytest.raises(ValueError, match="no weights"):
+        SimplexWeights(Joint(cost=Spread())).fit([X0])
+    with pytest.raises(ValueError, match="differs from the first"):
+        SimplexWeights().fit([Signals(X0), Signals(X0[:, 1:])])
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        estimator_checks.check_estimator_cloneable,
+        estimator_checks.check_estimator_repr,
+        estimator_checks.check_get_params_invariance,
+        estimator_checks.check_mixin_order,
+        estimator_checks.check_no_attributes_set_in_init,
+        estimator_checks.check_parameters_default_constructible,
+        estimator_checks.check_set_params,
+        estimator_checks.check_transformers_unfitted,
+    ],
+)
+def test_the_common_checks_that_need_no_two_dimensional_input(check):
+    check("SimplexWeights", SimplexWeights())
