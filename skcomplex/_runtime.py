@@ -35,6 +35,8 @@ class Runtime:
     exact: bool = True
     #: What one unit of the solver's costs is in the user's, for reports.
     cost_unit: float = 1.0
+    #: For reports too: the cost of some simplices, before any shift.
+    objective: Callable[[Any], float] | None = None
     #: Whether the clock cut a step short; then no further one starts.
     timed_out: bool = field(default=False, init=False)
     _hurried: bool = field(default=False, init=False)
@@ -72,6 +74,14 @@ class Runtime:
         """Tell whether a step that takes `needed` seconds must be given up."""
         self.timed_out |= self.remaining <= needed
         return self.timed_out
+
+    def rounds(self, most: int) -> Iterator[int]:
+        """Count rounds: always the first, and then while there is time for one like the last."""
+        for number in range(most):
+            began = time.monotonic()
+            yield number
+            if number + 1 < most and self.expired(needed=time.monotonic() - began):
+                return
 
     def affords(self, factor: float) -> bool:
         """Tell whether an optional step may take `factor` times all the time so far."""

@@ -18,6 +18,7 @@ import numpy as np
 
 from ._checks import check_count, check_option
 from ._files import write_atomically
+from ._warn import warn
 from .topology import SimplicialComplex
 from .topology._closure import by_width, cut_to_order, read_simplices
 from .topology._export import named
@@ -161,6 +162,15 @@ def _from_document(document: Any, order: int | None, weighted: bool) -> Simplici
     if not (weighted or stamp.get("format_version") == 2):
         return complex
     edges = _records(document, "edges", "edge")
+    # An edge of one node stands for that node only if the node has no weight itself.
+    weighed = {
+        as_name(record["node"]) for record in records if _weight(record) is not None
+    }
+    edges = [
+        record
+        for record in edges
+        if len(group := groups[as_name(record["edge"])]) != 1 or not group <= weighed
+    ]
     owners = [[position[as_name(record["node"])]] for record in records]
     owners += [members.get(as_name(record["edge"]), []) for record in edges]
     return _with_weights(complex, owners, [*records, *edges])
@@ -170,16 +180,24 @@ def _with_weights(
     complex: SimplicialComplex, simplices: list[list[int]], records: list[dict[str, Any]]
 ) -> SimplicialComplex:
     """Return the complex with the weights that the records give these simplices."""
-    given, values = [], []
+    found: dict[tuple[int, ...], list[float]] = defaultdict(list)
     for simplex, record in zip(simplices, records):
-        attrs = record["attrs"] if isinstance(record.get("attrs"), dict) else {}
-        weight = record.get("weight", attrs.get("weight"))
+        weight = _weight(record)
         if weight is not None and 0 < len(simplex) <= complex.order + 1:
             if isinstance(weight, bool) or not isinstance(weight, int | float):
                 raise ValueError(f"A weight must be a number, got {record!r}.")
-            given.append(simplex)
-            values.append(weight)
-    return complex._weighted(values, read_simplices(given, complex.n_nodes, None))
+            found[tuple(simplex)].append(weight)
+    if count := sum(len(set(weights)) > 1 for weights in found.values()):
+        warn(
+            f"{count} group(s) of nodes are listed with different weights, and get their mean."
+        )
+    values = [w[0] if len(set(w)) == 1 else sum(w) / len(w) for w in found.values()]
+    return complex._weighted(values, read_simplices(list(found), complex.n_nodes, None))
+
+
+def _weight(record: dict[str, Any]) -> Any:
+    attrs = record["attrs"] if isinstance(record.get("attrs"), dict) else {}
+    return record.get("weight", attrs.get("weight"))
 
 
 def _stamp(document: dict[str, Any]) -> dict[str, Any]:

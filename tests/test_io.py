@@ -88,3 +88,16 @@ def test_a_broken_file(content, message, tmp_path):
     (path := tmp_path / "broken.json").write_bytes(content)
     with pytest.raises(ValueError, match=rf"broken\.json.*{message}"):
         read_hif(path)
+
+
+def test_one_node_edges_and_repeated_groups_of_other_programs(tmp_path):
+    groups = {"alone": "a", "solo": "c", "first": "ab", "again": "ab"}
+    document = {
+        "nodes": [{"node": "a", "weight": 0.5}, {"node": "b"}, {"node": "c"}],
+        "edges": [{"edge": e, "weight": w} for e, w in zip(groups, (9, 7, 2, 4))],
+        "incidences": [{"edge": e, "node": n} for e in groups for n in groups[e]],
+    }
+    (tmp_path / "scenes.json").write_text(json.dumps(document))
+    with pytest.warns(UserWarning, match="their mean"):
+        found = read_hif(tmp_path / "scenes.json", weights=True)
+    assert (found.weights(0).tolist(), found.weights(1).tolist()) == ([0.5, 1, 7], [3])

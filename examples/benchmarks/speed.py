@@ -4,6 +4,7 @@ Run it on an idle machine. Each line gives seconds, megabytes, objective and gap
 """
 
 import argparse
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from measure import Run, best_seconds, fit, measure, product_seconds, show
 from peers import PEERS, WholeProgram
-from report import run
+from report import run, scores
 from scipy import sparse
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.neighbors import kneighbors_graph
@@ -145,6 +146,26 @@ def automatic(_: argparse.Namespace) -> None:
             unit = show(f"{kind}, {n_nodes} nodes", name, result, unit, "fits").seconds
 
 
+def every_cost(_: argparse.Namespace) -> None:
+    """The paper's three costs on flows of up to 500 nodes, with no sizes given."""
+    for n_nodes, density, noise in (
+        (100, 0.1, 0),
+        (100, 0.1, 0.5),
+        (200, 0.15, 0),
+        (500, 0.03, 0),
+    ):
+        data = planted(n_nodes, "curl", edge_probability=density, noise=noise)[0]
+        raw = 0.0
+        for cost in "raw", "likelihood", "normalized":
+            learner = JointSimplicialLearner(cost=cost)
+            seconds = best_seconds(partial(learner.fit, data.X0, data.X1), repeats=1)
+            raw = raw or seconds
+            f1 = np.round(scores(data.complex, [learner.complex_])[0], 2)
+            print(
+                f"{n_nodes}, {density}, {noise}, {cost}: {f1} {seconds:.1f} s {seconds / raw:.1f}x"
+            )
+
+
 def against_peers(case: str, X0: Any, X1: Any, settings: dict, limit: float) -> None:
     """Give us 5 s and each peer its limit; a peer that wins then gets 5 s too."""
     learner = JointSimplicialLearner(**settings, node_axis=1, time_limit=5)
@@ -195,5 +216,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-limit", type=float, default=20, help="in seconds")
     parser.add_argument("--figure", type=Path, default="speed.png")
-    easy = [synthetic, thousand, nodes_alone, neighbours, tetrahedra, automatic]
+    easy = [
+        synthetic,
+        thousand,
+        nodes_alone,
+        neighbours,
+        tetrahedra,
+        automatic,
+        every_cost,
+    ]
     run([*easy, surfaces, keywords, large_and_hard], parser)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike, fspath
-from pickle import PicklingError
 from typing import Any, Self, TypeVar
 
 from sklearn.utils.validation import check_memory
@@ -24,19 +23,14 @@ class Cache:
 
     @classmethod
     def open(cls, memory: Any, inputs: Any) -> Self:
-        """Return the cache of a learner's `memory`, for results that follow from `inputs`."""
+        """Return the cache of a learner's `memory`, for results that follow from `inputs`.
+
+        None stands for results that no digest could vouch for.
+        """
         if memory is None:
             return cls()
         memory = check_memory(fspath(memory) if isinstance(memory, PathLike) else memory)
-        try:
-            return cls(memory, (fingerprint(inputs),))
-        except (PicklingError, TypeError, ValueError, RecursionError) as error:
-            warn(
-                "memory is not used, since the model refers to something that cannot be "
-                f"compared with an earlier fit's ({type(error).__name__}). Make all that "
-                "it needs its parameters."
-            )
-            return cls()
+        return cls() if inputs is None else cls(memory, (fingerprint(inputs),))
 
     def __bool__(self) -> bool:
         return self.memory is not None

@@ -8,12 +8,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._checks import check_count, check_number, check_sizes
 from .._runtime import Runtime
 from .._typing import Ints
+from .._warn import warn
 from ..costs import (
     Cache,
     check_all_simplices,
@@ -31,6 +33,7 @@ from ..models import (
     costs_of,
     highest_order,
     parameters_of,
+    runs_only_our_code,
     takes_nan,
 )
 from ..signals import (
@@ -48,6 +51,9 @@ from ._candidates import find_edges
 from ._evidence import Evidence, EvidenceMixin
 from ._rehearsal import in_time
 from ._smoothing import SmoothingMixin
+
+#: What a joint learner reports if its costs do not rest on all the data.
+UNPROVEN = {"status_": "feasible", "lower_bound_": -inf}
 
 
 class Selected(NamedTuple):
@@ -156,7 +162,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         learn = partial(self._learn, model)
         fitted, whole = in_time(signals, learn, self.candidates is None, runtime)
         if not whole and "status_" in fitted:
-            fitted |= {"status_": "feasible", "lower_bound_": -inf}
+            fitted |= UNPROVEN
         # Nothing is stored until all is known, so a fit that fails changes nothing.
         record_input(self, nodes, signals)
         self.__dict__.update(fitted)
@@ -234,26 +240,36 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         self._check_sizes(asked, signals, pairs)
         weight, cap = float(self.triangle_weight), self._check_parameters(n_nodes)
         inputs = (
-            type(model),
+            type(model).__name__,
             vars(model),
             contents(signals),
             pairs,
             required,
             runtime.seed,
         )
-        cache = Cache.open(self.memory, inputs)
+        cache = Cache.open(self.memory, inputs if runs_only_our_code(model) else None)
         task = Task(
             signals, pairs, required, asked, runtime, weight, cap, self._joint, cache
         )
 
         costs = costs_of(model, task)
-        runtime.cost_unit = costs.unit
+        costs_cut_short = runtime.timed_out
+        runtime.cost_unit, runtime.objective = costs.unit, costs.objective
         searched = Sizes([size or 0 for size in asked[:2]])
         if costs.search_sizes:
             searched = costs.search_sizes()
         sizes = [*searched.sizes, *check_sizes(self.higher_sizes)]
         problem = task.problem(costs.lists)
         chosen, extras, rivals = self._select(problem, sizes, costs, runtime)
+        # The joint program warns of its own gap, but knows nothing of the costs' making.
+        if costs_cut_short or (runtime.timed_out and not self._joint):
+            warn(
+                "The time ran out before every simplex had its final cost, so some may be "
+                "missing or false. Raise time_limit.",
+                ConvergenceWarning,
+            )
+            if self._joint:
+                extras = extras | UNPROVEN
         evidence = [
             Evidence.of(order, chosen, rivals.get(order), costs, n_nodes, runtime)
             for order in range(1, len(chosen) + 1)

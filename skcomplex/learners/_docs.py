@@ -56,7 +56,8 @@ PARTS = {
         1 shows the progress of the scan, and the bound and the gap.
     memory : path or joblib.Memory, optional
         Keeps the costs on disk, so that fits which differ only in the sizes, the cap
-        or the penalty compute them once.
+        or the penalty compute them once. Costs from a model or callable of your own are
+        never kept.
     """,
     "attributes": """
     edges_ : ndarray of shape (m, 2)

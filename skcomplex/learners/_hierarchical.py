@@ -1,7 +1,5 @@
 """One level after the other."""
 
-from sklearn.exceptions import ConvergenceWarning
-
 from .._runtime import Runtime
 from .._warn import warn
 from ..costs import cheapest_over
@@ -60,7 +58,4 @@ class HierarchicalLearner(BaseLearner):
             chosen.append(
                 solve_level(feasible, min(size, count), no_simplices(order), runtime)
             )
-        if runtime.timed_out:
-            message = "The time ran out before every simplex was seen. Raise time_limit."
-            warn(message, ConvergenceWarning)
         return Selected(chosen, {}, rivals)

@@ -1,7 +1,7 @@
 """Keeping the time limit on signals so long that even the first answer would pass it.
 
 A fit whose clock has already run out does only what no fit can skip. Rehearsing that on
-the first samples tells how long it would take on all.
+a few samples tells how long it would take on all.
 """
 
 import time
@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._runtime import Runtime
 from .._warn import held_warnings, warn
-from ..signals import Signals, first_part, values_on
+from ..signals import Signals, spread_part, values_on
 
 Result = TypeVar("Result")
 
@@ -46,7 +46,7 @@ def in_time(
         try:
             with held_warnings():
                 hurried = replace(runtime, deadline=0, verbose=False)
-                result = learn(first_part(signals, share), hurried)
+                result = learn(spread_part(signals, share), hurried)
         except ValueError:  # few samples and no time may fail where the fit would not
             return learn(signals, runtime), True
         seconds, left = time.monotonic() - began, max(runtime.remaining, 0)
@@ -64,9 +64,9 @@ def in_time(
         return learn(signals, runtime), True
     if seconds < left:
         share = max(share, (left + GRACE) / (3 * whole))
-        result = learn(first_part(signals, share), runtime)
+        result = learn(spread_part(signals, share), runtime)
     warn(
-        f"time_limit allows only the first {share:.1%} of the samples, and the complex, its "
+        f"time_limit allows only {share:.1%} of the samples, spread evenly, and the complex, its "
         "costs and its weights rest on those. Raise time_limit to use all.",
         ConvergenceWarning,
     )

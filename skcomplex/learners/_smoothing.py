@@ -129,7 +129,8 @@ class SmoothingMixin(_LowPass, auto_wrap_output_keys=None):  # type: ignore[call
         if self._node_axis:
             return super().transform(X0)
         # The columns are then samples, and set_output must label them as the new ones.
-        record_input(relabelled := copy(self), nodes, X0)
+        relabelled = copy(self)
+        record_input(relabelled, nodes, None if nodes else X0)
         return _LowPass.transform(relabelled, X0)
 
     def denoise(self, signals: Any) -> Signals:

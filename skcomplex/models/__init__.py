@@ -12,7 +12,7 @@ from ._choice import (
     cost_that_imputes,
     takes_nan,
 )
-from ._dispatch import costs_of, nearest_nodes, parameters_of
+from ._dispatch import costs_of, nearest_nodes, parameters_of, runs_only_our_code
 from ._fitted import FittedModel
 from .contagion._model import Contagion
 from .costing import Costs, Sizes, Task, highest_order

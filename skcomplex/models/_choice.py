@@ -21,6 +21,9 @@ from .checks import (
     Diagnosis,
     Kind,
     check_plain_numbers,
+    warn_of_codes,
+    warn_of_oddities,
+    warn_of_plain_faults,
 )
 from .contagion._model import Contagion
 from .interaction._model import Interaction
@@ -102,6 +105,11 @@ def choose_model(
     chosen = _suited(seen, runtime) if _is_auto(cost) else cost
     model = _new_model(chosen, {name: settings[name] for name in DEFAULTS})
     check_new_signals(model, signals, takes_nan(cost))
+    warn_of_oddities(signals)
+    if model._reads_tables:
+        warn_of_codes(signals)
+    else:
+        warn_of_plain_faults(signals)
     if isinstance(model, BuiltinModel):
         model._check_signals(signals)
         if not _is_auto(cost) and (misfit := model._misfit(seen)):

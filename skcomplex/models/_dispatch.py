@@ -44,5 +44,14 @@ def parameters_of(
     return fitted
 
 
+def runs_only_our_code(model: Model) -> bool:
+    """Tell whether the costs follow from the data and the parameters alone.
+
+    A user's class or callable may reach any code and any file, so it is never cached.
+    """
+    ours = type(model).__module__.startswith(f"{__package__}.")
+    return ours and not any(map(callable, model.get_params().values()))
+
+
 def _overrides(model: Model, base: type, method: str) -> bool:
     return getattr(type(model), method) is not getattr(base, method)

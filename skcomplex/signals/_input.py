@@ -84,12 +84,19 @@ def _is_vector_of_labels(nodes: Given, X1: Any, node_axis: Any) -> bool:
     return True
 
 
-def record_input(estimator: Any, nodes: Given | None, signals: Signals) -> None:
-    """Set n_features_in_ and feature_names_in_."""
+def record_input(estimator: Any, nodes: Given | None, signals: Signals | None) -> None:
+    """Set n_features_in_ and feature_names_in_. The labels of samples are no such names.
+
+    Without `signals`, they count all the same.
+    """
     vars(estimator).pop("feature_names_in_", None)
     columns: Sequence[Any] | None
     if nodes:
         estimator.n_features_in_, columns = nodes.shape[1], nodes.labels(1)
+        if signals is not None and signals._axis == 0:
+            columns = None
+    elif signals is None:
+        return
     elif signals._axis == 0 and signals._levels[0] is not None:
         estimator.n_features_in_, columns = signals._levels[0].shape[1], None
     else:

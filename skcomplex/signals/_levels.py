@@ -16,6 +16,7 @@ from ..topology._names import (
     describe,
 )
 from ._arrays import (
+    Matrix,
     as_array,
     as_floats,
     by_simplex,
@@ -46,20 +47,22 @@ class Levels:
     def _node(self, position: int) -> str:
         return f"node {self.names[position] if self.names else position!r}"
 
-    def nodes(self, nodes: Given) -> tuple[Timeline, str | None]:
-        """Return the node signals as series, and a message if they have NaN unannounced."""
+    def nodes(self, nodes: Given) -> tuple[Matrix, Timeline, str | None]:
+        """Return the node signals, their series, and a message if they have NaN unannounced."""
         axis, labels = self.axis, nodes.labels(self.axis)
-        values, sample = nodes.lay_out(axis, labels), partial(nodes.sample_label, axis)
+        values = nodes.lay_out(axis, labels)
+        sample = partial(nodes.sample_label, axis)
         check_values(values, "X0", self.allow_nan is not False, self._node, sample)
         unannounced = None
         if self.allow_nan is None and has_missing(values):
             unannounced = describe_missing(dense(values), "X0", self._node, sample)
         lengths = np.array(nodes.lengths(axis))
+        indexes = [
+            part.axes[1 - axis] if hasattr(part, "iloc") else None for part in nodes.parts
+        ]
         if labels and isinstance(values, np.ndarray):
             warn_of_counters(values[:, : lengths[0]], labels, "X0")
-        return Timeline(
-            values, lengths, np.arange(values.shape[1]), nodes.stacked
-        ), unannounced
+        return values, Timeline.of(values, lengths, indexes, nodes.stacked), unannounced
 
     def targets(self, targets: Any, nodes: Given | None) -> Floats:
         """Return the targets, matched to the nodes by label."""

@@ -33,6 +33,9 @@ from ._pairs import Folding
 from ._squares import align_squares, read_squares
 from ._table import check_complete, read_edge_table, read_events, spread
 
+#: A part of the samples comes in runs of at most this many steps.
+LONGEST_RUN = 100
+
 
 class Signals:
     """Signals on nodes, pairs and above: checked, copied and laid out one way.
@@ -147,9 +150,8 @@ class Signals:
         elif nodes and axis == 1:
             nodes = nodes.with_categories(MOST_CATEGORIES)
         levels = Levels(self.n_nodes, self.node_names, axis, allow_nan)
-        self._timeline, self._unannounced_nan = (
-            levels.nodes(nodes) if nodes else (None, None)
-        )
+        on_nodes = levels.nodes(nodes) if nodes else (None, None, None)
+        values, self._timeline, self._unannounced_nan = on_nodes
         self._categories = nodes.categories_by_position() if nodes else {}
         self.pairs: Ints | None = None
         self._axis, self._oriented, edges = axis, oriented, None
@@ -157,7 +159,7 @@ class Signals:
             edges, self.pairs, self._oriented = levels.edges(X1, pairs, oriented, combine)
         #: For each order, an array (n_simplices, n_samples) or None.
         self._levels: list[Any] = [
-            self._timeline and self._timeline.values,
+            values,
             edges,
             *levels.higher(higher),
         ]
@@ -178,10 +180,10 @@ class Signals:
         ----------
         table : pandas or polars frame, or dict of columns
             One row for each event.
-        sample : column label
+        sample : column label, or list of them
             What nodes may share: the word, the basket, the time. Samples are sorted by it.
-        node : column label
-            The node: the author, the item. Nodes are sorted by name.
+        node : column label, or list of them
+            The node: the author, the item. A cell may list several. Nodes are sorted by name.
         value : column label, optional
             How much each row counts, at least 0. By default 1.
 
@@ -197,9 +199,10 @@ class Signals:
         >>> signals.node_names, signals.X0.toarray().tolist()
         (('milk', 'tea'), [[1.0, 1.0], [0.0, 2.0]])
         """
-        counts, names = read_events(table, sample, node, value)
+        counts, names, gaps = read_events(table, sample, node, value)
         signals = cls(counts, node_axis=1, node_names=names)
         signals._from_events = True
+        signals._timeline = signals._timeline and replace(signals._timeline, gaps=gaps)
         return signals
 
     @classmethod
@@ -230,7 +233,7 @@ class Signals:
             The two nodes.
         value : column label, or list of them
             The signal. Several columns are several samples.
-        sample : column label, optional
+        sample : column label or list of them, optional
             Tells the samples apart, as a time does. They are sorted by its values.
         oriented : bool
             True for a flow from source to target; False for a value without direction.
@@ -348,15 +351,21 @@ class Signals:
             part._timeline = replace(self._timeline, steps=steps)
         return part
 
-    def _first_part(self, share: float) -> Self:
-        def earliest(n_samples: int) -> Ints:
+    def _spread_part(self, share: float) -> Self:
+        def spread(n_samples: int) -> Ints:
+            # In runs, so that most steps of a series keep their past.
             count = ceil(share * n_samples)
+            length = min(max(count // 8, 1), LONGEST_RUN)
+            run, place = np.divmod(np.arange(count), length)
+            taken = np.unique(run * length * n_samples // count + place).clip(
+                max=n_samples - 1
+            )
             if self._timeline and n_samples == len(self._timeline.steps):
-                return np.argsort(self._timeline.steps, kind="stable")[:count]
-            return np.arange(count)
+                return np.argsort(self._timeline.steps, kind="stable")[taken]
+            return taken
 
-        part = self._with_samples(earliest)
-        part._timeline = part._timeline and part._timeline.without_future()
+        part = self._with_samples(spread)
+        part._timeline = part._timeline and part._timeline.without_other_steps()
         return part
 
 

@@ -1,5 +1,6 @@
 """Long tables: of edge signals, and of events."""
 
+from collections.abc import Iterable
 from math import prod
 from typing import Any
 from unicodedata import normalize
@@ -11,6 +12,7 @@ from .._typing import Floats, Ints
 from ..topology._names import Names, as_name, describe, sorted_names
 from ._arrays import blank, cells_of, column_floats, is_frame
 from ._frames import separator_hint
+from ._time_index import are_gaps, as_times
 
 #: The largest array, nearly all NaN, that an edge table may be spread into.
 MOST_MISSING = 20_000_000
@@ -20,34 +22,73 @@ def read_edge_table(
     table: Any, source: Any, target: Any, value: Any, sample: Any
 ) -> tuple[np.ndarray, Floats, Ints]:
     """Return the nodes (m, 2), values (m, n_columns) and sample numbers of the rows."""
-    keyed = [source, target] + ([] if sample is None else [sample])
-    keys, values, _ = _read(table, keyed, value if isinstance(value, list) else [value])
-    nodes = np.column_stack([cells.astype(object) for cells in keys[:2]])
-    samples = np.zeros(len(nodes), dtype=np.int64)
-    return nodes, values, samples if sample is None else _numbered(keys[2], sample)
-
-
-def read_events(table: Any, sample: Any, node: Any, value: Any) -> tuple[Any, Names]:
-    """Return sparse counts (n_samples, n_nodes), and the names of the nodes."""
-    (samples, nodes), values, rows = _read(
-        table, [sample, node], [value] * (value is not None)
+    keys, values, _ = _read(
+        table, [source, target, *_listed(sample, table)], _listed(value, table)
     )
+    nodes = np.column_stack([cells.astype(object) for cells in keys[:2]])
+    if sample is None:
+        return nodes, values, np.zeros(len(nodes), dtype=np.int64)
+    return nodes, values, _numbered(keys[2:], _listed(sample, table))[0]
+
+
+def read_events(
+    table: Any, sample: Any, node: Any, value: Any
+) -> tuple[Any, Names, Ints]:
+    """Return sparse counts (n_samples, n_nodes), the nodes, and the samples after a gap."""
+    sample, node = _listed(sample, table), _listed(node, table)
+    if not (sample and node) or len(_listed(value, table)) > 1:
+        raise ValueError(
+            "sample and node need a column or more each, and value at most one."
+        )
+    keys, values, rows = _read(table, [*sample, *node], _listed(value, table))
     if not len(rows):
         raise ValueError("The table has no events.")
     counts = np.ones(len(rows)) if value is None else values[:, 0]
     invalid = np.flatnonzero(~((counts >= 0) & (counts < np.inf)))
-    for bad in invalid[:1]:
+    if len(invalid):
+        bad = invalid[0]
         found = "no value" if np.isnan(counts[bad]) else f"the value {counts[bad]:g}"
         raise ValueError(
             f"Row {rows[bad]} of the table has {found} in {value!r}. A count cannot be "
             f"negative, infinite or missing: mend or drop the {len(invalid)} such row(s), as "
             f"with table[table[{value!r}] >= 0]. Rows count from 0, whatever the index."
         )
-    cells = nodes.astype(object)
+    for place in range(len(keys)):
+        owners, cells = _exploded(keys[place])
+        keys, counts = [key[owners] for key in keys], counts[owners]
+        keys[place] = cells
+    samples, gaps = _numbered(keys[: len(sample)], sample)
+    cells = keys[-1].astype(object)
+    if len(node) > 1:
+        cells = cells_of(
+            [" ".join(map(str, parts)) for parts in zip(*keys[len(sample) :])]
+        )
     names = sorted_names(cells)
     position = {name: index for index, name in enumerate(names)}
     columns = [position[as_name(cell)] for cell in cells.tolist()]
-    return sparse.coo_array((counts, (_numbered(samples, sample), columns))), names
+    return sparse.coo_array((counts, (samples, columns))), names, gaps
+
+
+def _listed(labels: Any, table: Any) -> list[Any]:
+    """Return the columns that one label, any list-like of them, or None stands for."""
+    if labels is None:
+        return []
+    is_one = isinstance(labels, str) or not isinstance(labels, Iterable)
+    if is_one or (
+        isinstance(labels, tuple) and labels in list(getattr(table, "columns", ()))
+    ):
+        return [labels]
+    return [label.item() if isinstance(label, np.generic) else label for label in labels]
+
+
+def _exploded(cells: np.ndarray) -> tuple[Ints, np.ndarray]:
+    """Return the row of each item, and the items, where a cell may list several."""
+    several = list | tuple | set | frozenset | np.ndarray
+    if cells.dtype != object or not any(isinstance(cell, several) for cell in cells):
+        return np.arange(len(cells)), cells
+    groups = [list(cell) if isinstance(cell, several) else [cell] for cell in cells]
+    owners = np.repeat(np.arange(len(groups)), list(map(len, groups)))
+    return owners, cells_of([item for group in groups for item in group])
 
 
 def _read(
@@ -67,20 +108,49 @@ def _read(
     values = np.reshape(columns, (len(columns), len(keys[0]))).T
     empty = np.column_stack([blank(cells) for cells in keys])
     used = np.asarray(~(empty.all(axis=1) & np.isnan(values).all(axis=1)))
-    for row, column in np.argwhere(empty & used[:, None])[:1]:
+    if (lacking := empty & used[:, None]).any():
+        row, column = np.argwhere(lacking)[0]
         raise ValueError(
             f"Row {row} of the table has no {keyed[column]!r}. Drop it if it is a title "
             "or a total; if the cell above applies, use ffill(). pandas reads names such "
             "as NA as empty, unless keep_default_na=False."
         )
     if all(cells.dtype == object for cells in keys):
-        headers = [cells[used] == label for cells, label in zip(keys, keyed)]
-        for row in np.flatnonzero(used)[np.all(headers, axis=0)][:1]:
-            raise ValueError(f"Row {row} of the table repeats the header. Drop it.")
+        headers = [
+            [isinstance(c, str) and c == label for c in cells]
+            for cells, label in zip(keys, keyed)
+        ]
+        if (repeats := used & np.all(headers, axis=0)).any():
+            raise ValueError(
+                f"Row {repeats.argmax()} of the table repeats the header. Drop it."
+            )
     return [cells[used] for cells in keys], values[used], np.flatnonzero(used)
 
 
-def _numbered(cells: np.ndarray, label: Any) -> Ints:
+def _numbered(keys: list[np.ndarray], labels: list[Any]) -> tuple[Ints, Ints]:
+    """Return each row's sample, in the order of the keys, and the samples after a gap.
+
+    With several keys, a series starts anew wherever any but the last changes.
+    """
+    readings = [as_times(cells) for cells in keys]
+    ranks = [
+        _ranks(cells, label)
+        if times is None or cells.dtype.kind not in "OU"
+        else _ranks(times, label)
+        for cells, (times, _), label in zip(keys, readings, labels)
+    ]
+    distinct, firsts, samples = np.unique(
+        ranks, axis=1, return_index=True, return_inverse=True
+    )
+    after_gap = np.diff(distinct[:-1], axis=1).any(axis=0)
+    times = readings[-1][0]
+    if times is not None and (within := ~after_gap).any():
+        steps = np.diff(times[firsts])[within]
+        after_gap[within] = are_gaps(steps) if steps.min() > 0 else False
+    return samples.ravel(), 1 + np.flatnonzero(after_gap)
+
+
+def _ranks(cells: np.ndarray, label: Any) -> Ints:
     """Return the rank of each cell among the distinct ones, whatever its spaces or font."""
     if cells.dtype.kind not in "OU":
         return np.unique(cells, return_inverse=True)[1]

@@ -1,12 +1,15 @@
 """Node signals as series: which sample follows which."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from .._typing import Floats, Ints
 from ._arrays import Matrix
+from ._time_index import read_order
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,28 @@ class Timeline:
     gaps: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     #: What the index leaves unclear about the order, for models that rely on it.
     doubt: str | None = None
+
+    @classmethod
+    def of(
+        cls, values: Matrix, lengths: Ints, indexes: Sequence[Any], listed: bool
+    ) -> Self:
+        """Put each recording in the order of its index, and split it where that says so."""
+        if all(index is None for index in indexes) or not isinstance(values, np.ndarray):
+            return cls(values, lengths, np.arange(values.shape[1]), listed)
+        starts = lengths.cumsum() - lengths
+        orders = list(map(read_order, indexes, np.split(values, starts[1:], axis=1)))
+        rows = np.concatenate(
+            [order.rows + start for order, start in zip(orders, starts)]
+        )
+        return cls(
+            values if (np.diff(rows) == 1).all() else values.take(rows, axis=1),
+            np.concatenate([order.lengths for order in orders]),
+            rows.argsort(),
+            listed,
+            all(order.timed for order in orders),
+            np.flatnonzero(np.concatenate([order.after_gap for order in orders])),
+            next(filter(None, (order.doubt for order in orders)), None),
+        )
 
     @cached_property
     def recording(self) -> Ints:
@@ -50,10 +75,12 @@ class Timeline:
         spread[:, self.steps] = values
         return spread
 
-    def without_future(self) -> "Timeline":
-        """Return the timeline up to the last of its steps."""
-        end = self.steps.max() + 1
-        lengths = np.diff(self.lengths.cumsum().clip(max=end), prepend=0)
+    def without_other_steps(self) -> Self:
+        """Return a copy that holds only its steps, with gaps for the rest."""
+        kept, steps = np.unique(self.steps, return_inverse=True)
+        lengths = np.bincount(self.recording[kept])
+        gaps = np.flatnonzero((np.diff(kept, prepend=-1) > 1) | (self.elapsed[kept] == 0))
+        values = self.values[:, kept]
         return replace(
-            self, values=self.values[:, :end].copy(), lengths=lengths[lengths > 0]
+            self, values=values, lengths=lengths[lengths > 0], steps=steps, gaps=gaps
         )

@@ -92,9 +92,9 @@ def with_values(signals: Signals, order: int, values: Floats) -> Signals:
     return other
 
 
-def first_part(signals: Signals, share: float) -> Signals:
-    """Return a copy with a share of each array's samples: of a series, the earliest."""
-    return signals._first_part(share)
+def spread_part(signals: Signals, share: float) -> Signals:
+    """Return a copy with a share of each array's samples, spread evenly."""
+    return signals._spread_part(share)
 
 
 def contents(signals: Signals) -> tuple[Any, ...]:

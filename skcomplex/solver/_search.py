@@ -132,8 +132,11 @@ class Search:
         if self._runtime.verbose and self.best is not None:
             value = self.program.objective(self.best) * self._runtime.cost_unit
             lowest = min(self.grid.to_cost(bound) * self._runtime.cost_unit, value)
+            gap = value - lowest
+            if self._runtime.objective:
+                value = self._runtime.objective(self.program.simplices(self.best))
             self._runtime.report(
-                f"objective {value:.9g}, bound {lowest:.9g}, gap {value - lowest:.3g}"
+                f"objective {value:.9g}, bound {value - gap:.9g}, gap {gap:.3g}"
             )
 
     def _cut_and_repair(self) -> None:

@@ -25,7 +25,9 @@ def result(learner, X0):
 
 
 @pytest.mark.filterwarnings("ignore:.*lack a face")
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "likelihood"])
+@pytest.mark.parametrize(
+    "name", [name for name in NAMES if name not in ("likelihood", "user")]
+)
 def test_costs_are_stored_once_for_all_sizes_alpha_and_gamma(name, tmp_path):
     data, counts = case(name), []
     for learner in (Joint(20, 3), Joint(25, 4, alpha=1), GreedyLearner(9, 2, gamma=9)):
@@ -71,7 +73,7 @@ def test_other_data_or_settings_get_other_costs(tmp_path, data):
             assert result(cached, signals) == plain, settings
 
 
-def test_edited_code_and_its_globals_get_other_costs(tmp_path, data, monkeypatch):
+def test_the_costs_of_a_user_s_code_are_never_stored(tmp_path, data, monkeypatch):
     class Mine(Model):
         def simplex_costs(self, signals, simplices):
             return simplices.sum(axis=1) ** POWER
@@ -82,6 +84,8 @@ def test_edited_code_and_its_globals_get_other_costs(tmp_path, data, monkeypatch
     assert learner.fit(data.X0).objective_ == 8
     Mine.simplex_costs = lambda self, signals, simplices: simplices.sum(axis=1) * POWER
     assert learner.fit(data.X0).objective_ == 6
+    Joint(5, 0, node_smoothness=power_of(1), memory=tmp_path).fit(data.X0)
+    assert not entries(tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -113,7 +117,11 @@ def test_every_new_model_on_a_dask_cluster(tmp_path, monkeypatch):
     monkeypatch.setattr(
         Signals, "__getstate__", lambda self: sent.append(len(self)) or vars(self), False
     )
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "threads_per_worker": 1,
+    }
     with (
         LocalCluster(n_workers=2, **settings) as cluster,
         Client(cluster),

@@ -136,7 +136,7 @@ def test_signals_too_long_for_the_time_are_cut_and_it_says_so(name, monkeypatch)
     data = case(name)
     monkeypatch.setattr(_rehearsal, "GRACE", 0)
     monkeypatch.setattr(_rehearsal, "FEWEST_SAMPLES", 20)
-    with pytest.warns(ConvergenceWarning, match="only the first"):
+    with pytest.warns(ConvergenceWarning, match="of the samples, spread evenly"):
         learner = Joint(9, 2, cost=data.cost, time_limit=1e-9).fit(data.signals)
     assert (learner.status_, learner.lower_bound_) == ("feasible", -np.inf)
     assert len(learner.triangles_) >= 2

@@ -10,6 +10,13 @@ from ._input import (
     node_label,
     warn_of_unused,
 )
+from ._oddities import (
+    warn_of_doubtful_order,
+    warn_of_nothing_shared,
+    warn_of_oddities,
+    warn_of_plain_faults,
+    warn_of_redundancy,
+)
 from ._redundancy import Redundancy, find_redundancy
 from ._row_order import is_sorted_table, rows_may_be_serial
 from ._wild_values import warn_of_codes, without_wild_values

@@ -31,7 +31,7 @@ def without_wild_values(values: Floats) -> Floats:
     return values
 
 
-def warn_of_codes(signals: Signals, treatment: str) -> None:
+def warn_of_codes(signals: Signals) -> None:
     """Warn of the first wild value in X0 that is a usual code, or that repeats."""
     values = values_on(signals, 0)
     if not isinstance(values, np.ndarray):
@@ -43,7 +43,7 @@ def warn_of_codes(signals: Signals, treatment: str) -> None:
             warn(
                 f"X0 is {wild[is_code][0]:g} in {counts[is_code][0]} sample(s) of node "
                 f"{node_label(signals, node)}, far from all its other values, as a code for "
-                f"a missing value is. {treatment} If it is a code, make it NaN, as with "
+                f"a missing value is. It counts as missing. To confirm, make it NaN, as with "
                 "read_csv(..., na_values=...)."
             )
             return
@@ -51,17 +51,23 @@ def warn_of_codes(signals: Signals, treatment: str) -> None:
 
 def _wild_values(values: Floats) -> Iterator[tuple[int, Floats]]:
     """Yield each node that has wild values, and those."""
-    for node, row in enumerate(values):
-        row = row[~np.isnan(row)]
-        if len(row) < 20:
-            continue
-        ends = np.array([row.min(), row.max()])
-        far = np.abs(ends - row.mean()).max() > 4 * row.std()
-        if far or (ends[:, None] == CODES).any():
-            distinct, counts = np.unique(row, return_counts=True)
-            tame = _tame_part(distinct, counts)
-            if len(distinct[tame]) < len(distinct):
-                yield node, np.delete(distinct, tame)
+    if values.shape[1] < 20:
+        return
+    low, high = (f.reduce(values, axis=1) for f in (np.fmin, np.fmax))
+    known = ~np.isnan(values)
+    counts = known.sum(axis=1).clip(1)
+    means = values.sum(axis=1, where=known) / counts
+    deviations = np.sqrt(
+        np.square(values - means[:, None]).sum(axis=1, where=known) / counts
+    )
+    far = np.maximum(high - means, means - low) > 4 * deviations
+    for node in np.flatnonzero(
+        (far | np.isin(low, CODES) | np.isin(high, CODES)) & (counts >= 20)
+    ):
+        distinct, repeats = np.unique(values[node, known[node]], return_counts=True)
+        tame = _tame_part(distinct, repeats)
+        if len(distinct[tame]) < len(distinct):
+            yield int(node), np.delete(distinct, tame)
 
 
 def _tame_part(distinct: Floats, counts: np.ndarray) -> slice:

@@ -5,11 +5,13 @@ probability that it would not have happened: exp(-hazard).
 """
 
 from collections.abc import Callable
+from functools import wraps
 from math import exp, log
 from typing import Any
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from ..._typing import Floats, Ints
 
@@ -17,14 +19,28 @@ from ..._typing import Floats, Ints
 Rows = tuple[np.ndarray, np.ndarray, Floats]
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile through Numba's cache, and without it if that fails in any way."""
+    plain = njit(function, nogil=True)
     try:
-        return njit(function, cache=True, nogil=True)
+        dispatchers = [njit(function, cache=True, nogil=True)]
     except RuntimeError:  # no folder for the cache can be written
-        return njit(function, nogil=True)
+        return plain
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        try:
+            return dispatchers[0](*arguments)
+        except Exception:
+            # A full disk or a damaged file raises errors of many kinds, all before the
+            # code runs. An error of the code itself is raised again below.
+            dispatchers[0] = plain
+        return plain(*arguments)
+
+    return call
 
 
-@_compiled
+@register_jitable
 def gain(rows: Rows, escape: Floats, simplex: int, change: float) -> float:
     """Return what a change of one simplex's rate adds to the log-likelihood."""
     starts, activations, escapes = rows
@@ -38,7 +54,7 @@ def gain(rows: Rows, escape: Floats, simplex: int, change: float) -> float:
     return total + log(new) - log(old)
 
 
-@_compiled
+@register_jitable
 def _set_rate(
     rows: Rows, escape: Floats, rates: Floats, simplex: int, rate: float
 ) -> None:

@@ -14,6 +14,7 @@ from ..checks import (
     Kind,
     check_limit,
     check_node_signals,
+    warn_of_doubtful_order,
     warn_of_unused,
 )
 from ..costing import SignedCosts, Task
@@ -57,6 +58,7 @@ class Contagion(SignedModel):
 
     def _check_signals(self, signals: Signals) -> None:
         check_node_signals(self, signals)
+        warn_of_doubtful_order(signals)
         warn_of_unused(self, signals, orders=(0,))
         if not _activity(signals).activated.any():
             raise ValueError(
@@ -74,7 +76,7 @@ class Contagion(SignedModel):
 
     def _nearest_nodes(self, signals: Signals, k: int, runtime: Runtime) -> Ints:
         scores = _activity(signals).following()[2]
-        return most_similar(scores.__getitem__, signals.n_nodes, k)
+        return most_similar(scores.__getitem__, signals.n_nodes, k, runtime)
 
     def _signed_costs(self, task: Task) -> SignedCosts:
         return Sampler(_activity(task.signals), task).run()

@@ -53,12 +53,7 @@ class Sampler:
                 break
             if number < MOST_ROUNDS and number.bit_count() == 1:
                 self._search()
-        if self._runtime.timed_out:
-            warn(
-                "The time ran out before the sampler converged. Raise time_limit.",
-                ConvergenceWarning,
-            )
-        elif share > DISPUTED:
+        if share > DISPUTED and not self._runtime.timed_out:
             warn(
                 f"The sampler did not converge: its chains dispute {share:.0%} of the "
                 "complex. Nodes that are active in step look alike; a longer series may "

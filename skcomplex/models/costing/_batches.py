@@ -21,19 +21,13 @@ def costs_in_batches(model: Any, task: Task) -> Costs:
     # A user's code may well gather every sample of every simplex.
     length = max(min(LazyCosts.piece_length, 2**22 // len(task.signals)), 16)
     pieces = np.array_split(task.pairs, 1 + len(task.pairs) // length)
-    costs = task.cache.under("edges").get(
-        lambda: np.concatenate(list(map(measure, pieces))), task.runtime
-    )
-    lists: list[SignedList] = [screened(task, task.pairs, costs)]
+    lists: list[SignedList] = [
+        screened(task, task.pairs, np.concatenate(list(map(measure, pieces))))
+    ]
     for order in range(2, task.order + 1):
-        lazy = LazyCosts(measure, order, task.n_nodes, task.pairs, task.runtime, length)
-        lazy.cache = task.cache.under(order)
-        # A stored list of all costs leaves the user's code nothing to do.
-        whole = lazy.cheapest(np.inf, needed=0) if task.cache and lazy.is_short else None
-        if whole and whole.floor == np.inf:
-            lists.append(screened(task, whole.simplices, whole.costs))
-        else:
-            lists.append(lazy)
+        lists.append(
+            LazyCosts(measure, order, task.n_nodes, task.pairs, task.runtime, length)
+        )
     return sized_costs(SignedCosts(lists), task)
 
 

@@ -6,7 +6,7 @@ from sklearn.neighbors import NearestNeighbors
 
 from ..._runtime import Runtime
 from ..._typing import Floats, Ints
-from ...costs import most_similar
+from ...costs import in_blocks, most_similar
 from ...signals import Signals, has_missing, values_on
 
 
@@ -19,10 +19,18 @@ def nearest_by_distance(signals: Signals, k: int, runtime: Runtime) -> Ints:
         nodes = nodes - np.nansum(nodes, axis=0) / np.maximum(counts, 1)
     if not has_missing(nodes):
         search = NearestNeighbors(n_neighbors=k, n_jobs=runtime.n_threads).fit(nodes)
-        return search.kneighbors(return_distance=False)
+
+        def find(rows: Ints) -> Ints:
+            found = search.kneighbors(nodes[rows], k + 1, return_distance=False)
+            # Each node finds itself, unless it has more than k twins.
+            order = np.argsort(found == rows[:, None], axis=1, kind="stable")
+            return np.take_along_axis(found, order[:, :k], axis=1)
+
+        # The search holds no distances, so its blocks may be large.
+        return in_blocks(find, np.full(signals.n_nodes, signals.n_nodes / 32), k, runtime)
 
     def closeness(rows: Ints) -> Floats:
         # scikit-learn's search cannot rank two nodes that share no sample.
         return -np.nan_to_num(nan_euclidean_distances(nodes[rows], nodes), nan=1e300)
 
-    return most_similar(closeness, signals.n_nodes, k)
+    return most_similar(closeness, signals.n_nodes, k, runtime)

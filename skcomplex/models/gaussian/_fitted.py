@@ -18,35 +18,45 @@ from ..smoothness._sources import Observed, observed
 from ._density import Gaussian
 from ._level import LevelSignals, levels_for
 from ._posterior import posterior_mean
+from ._spectrum import FaceSignals
 from ._weights import Contrasts
 
 
-@dataclass(frozen=True)
 class FittedLevel:
-    """The model of the signals on the faces of one order."""
+    """The model of the signals on the faces of one order.
 
-    simplices: Ints
-    kind: str
-    centre: Floats | float
-    gaussian: Gaussian
-    contrasts: Contrasts
+    Many fits are never asked for it. So it waits, with a copy of the faces that the
+    simplices touch, until it is needed or pickled.
+    """
+
+    def __init__(self, on_faces: LevelSignals, simplices: Ints) -> None:
+        self.simplices, self.kind, self.centre = simplices, on_faces.kind, on_faces.centre
+        self.contrasts = Contrasts.of(on_faces, simplices)
+        self._state: FaceSignals | tuple[Gaussian, float] = on_faces.restricted_to(
+            simplices
+        )
 
     @classmethod
-    def fit(cls, rivals: Sequence[LevelSignals], simplices: Ints) -> Self:
+    def best_of(cls, rivals: Sequence[LevelSignals], simplices: Ints) -> Self:
         """Return the fit under the kind of Laplacian that explains the signals best."""
-        fits = []
-        for on_faces in rivals:
-            spectrum = on_faces.restricted_to(simplices).spectrum()
+        fits = [cls(on_faces, simplices) for on_faces in rivals]
+        return fits[0] if len(fits) == 1 else max(fits, key=lambda fit: fit._fitted()[1])
+
+    @property
+    def gaussian(self) -> Gaussian:
+        return self._fitted()[0]
+
+    def _fitted(self) -> tuple[Gaussian, float]:
+        """Return the parameters and their log-likelihood, and let go of the signals."""
+        if isinstance(state := self._state, FaceSignals):
+            spectrum = state.spectrum()
             gaussian = Gaussian.fit(spectrum)
-            level = cls(
-                simplices,
-                on_faces.kind,
-                on_faces.centre,
-                gaussian,
-                Contrasts.of(on_faces, simplices),
-            )
-            fits.append((gaussian.log_likelihood(spectrum), level))
-        return max(fits, key=lambda fit: fit[0])[1]
+            self._state = state = gaussian, gaussian.log_likelihood(spectrum)
+        return state
+
+    def __getstate__(self) -> dict[str, object]:
+        self._fitted()
+        return vars(self)
 
     @cached_property
     def weights(self) -> Floats:
@@ -114,7 +124,7 @@ class FittedGaussian(FittedModel):
         for order in range(1, max(complex.order, 2) + 1):
             rivals = levels_for(signals, order, kinds)
             levels.append(
-                FittedLevel.fit(rivals, complex.simplices(order)) if rivals else None
+                FittedLevel.best_of(rivals, complex.simplices(order)) if rivals else None
             )
         return cls(levels, has_weights)
 

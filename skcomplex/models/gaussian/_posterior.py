@@ -15,7 +15,10 @@ MOST_STEPS = 5000
 
 
 def posterior_mean(
-    gaussian: Gaussian, laplacian: sparse.csr_array, rows: Floats
+    gaussian: Gaussian,
+    laplacian: sparse.csr_array,
+    rows: Floats,
+    tolerance: float = 1e-11,
 ) -> Floats:
     """Return the expected smooth part of centred signals (n_faces, n_samples) with NaN.
 
@@ -38,7 +41,7 @@ def posterior_mean(
 
     operator = LinearOperator((rows.size, rows.size), system, dtype=float)
     solution, unfinished = cg(
-        operator, (known / sizes).ravel(), rtol=1e-11, maxiter=MOST_STEPS
+        operator, (known / sizes).ravel(), rtol=tolerance, maxiter=MOST_STEPS
     )
     if unfinished:
         warn("The filter did not converge, so its values are rough.", ConvergenceWarning)

@@ -21,6 +21,8 @@ from ..checks import (
     Kind,
     check_limit,
     check_node_signals,
+    warn_of_doubtful_order,
+    warn_of_redundancy,
     warn_of_unused,
 )
 from ..costing import SignedCosts, Task
@@ -89,6 +91,8 @@ class Interaction(SignedModel):
         check_node_signals(self, signals)
         warn_of_unused(self, signals, orders=(0,), targets=True)
         read_column_types(self.column_types, signals)
+        if self._lag:
+            warn_of_doubtful_order(signals)
         response_steps(timeline_of(signals), self._lag, signals.targets is not None)
 
     def _misfit(self, seen: Diagnosis) -> Kind | str | None:
@@ -109,10 +113,12 @@ class Interaction(SignedModel):
             squares = np.add.reduceat(squares, rows[:-1] - rows[0], axis=1)
             return np.add.reduceat(squares, sources.starts[:-1], axis=2).max(axis=0)
 
-        return most_similar(strengths, signals.n_nodes, k)
+        return most_similar(strengths, signals.n_nodes, k, runtime)
 
     def _signed_costs(self, task: Task) -> SignedCosts:
-        return Selection(self._design(task.signals), task).run()
+        design = self._design(task.signals)
+        warn_of_redundancy(task.signals, design.preparation.equations)
+        return Selection(design, task).run()
 
     def _design(self, signals: Signals) -> Design:
         preparation = self._preparation(signals)

@@ -54,7 +54,7 @@ def fit_odds(pairs: Tests, triples: Tests, faces: Ints, task: Task) -> Odds:
     scaled = [np.exp(f - peak[:, None]) for f, peak in zip(factors, peaks)]
     shares = [np.full(f.shape[1], 1 / f.shape[1]) for f in factors]
     density, filled = min(2 / task.n_nodes, 0.3), 0.05
-    for _ in range(15):
+    for _ in task.runtime.rounds(15):
         mixed = [f @ share for f, share in zip(scaled, shares)]
         edge_costs = -np.logaddexp(peaks[0] + np.log(mixed[0]), bent) - logit(density)
         triangle_costs = -peaks[1] - np.log(mixed[1]) - logit(filled)
@@ -64,8 +64,6 @@ def fit_odds(pairs: Tests, triples: Tests, faces: Ints, task: Task) -> Odds:
             shares[k] = counts / counts.sum()
         density = min((edges.sum() + 0.5) / (len(edges) + 1), 0.4)
         filled = min((triangles.sum() + 0.1) / (edges[faces].prod(axis=1).sum() + 5), 0.4)
-        if task.runtime.expired():
-            break
     rest, triangle_costs = max(triangle_costs[-1], 0), triangle_costs[:-1]
     # Three nodes may act together although no two of them do. A triple with evidence
     # enough to stand out among all triples therefore pays for its edges.

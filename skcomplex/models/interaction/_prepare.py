@@ -19,7 +19,13 @@ from ...signals import (
     infer_column_type,
     timeline_of,
 )
-from ..checks import find_redundancy, node_label, rows_may_be_serial, without_wild_values
+from ..checks import (
+    Redundancy,
+    find_redundancy,
+    node_label,
+    rows_may_be_serial,
+    without_wild_values,
+)
 from ._cleaning import Cleaned, Cleaning, moments
 from ._coding import Coding
 
@@ -93,8 +99,7 @@ class Preparation:
     given_targets: Variables | None
     covariates: Sequence[tuple[Coding, Curve | None]]
     covariate_names: list[object] | None
-    #: The nodes that follow from others, and so explain no third.
-    derived: Mask
+    equations: Sequence[Redundancy]
 
     @classmethod
     def fit(cls, signals: Signals, lag: int, column_types: Mapping[int, str]) -> Self:
@@ -122,8 +127,13 @@ class Preparation:
                 covariates.append((coding, curve))
         unordered = np.array([coding.column_type == "categorical" for coding in codings])
         equations = find_redundancy(values[:, np.sort(timeline.steps)], unordered)
-        derived = np.isin(np.arange(len(values)), [e.derived for e in equations])
-        return cls(lag, nodes, targets, covariates, names, derived)
+        return cls(lag, nodes, targets, covariates, names, equations)
+
+    @cached_property
+    def derived(self) -> Mask:
+        """The nodes that follow from others, and so explain no third."""
+        nodes = [e.derived for e in self.equations if e.derived is not None]
+        return np.isin(np.arange(len(self.nodes.codings)), nodes)
 
     @property
     def targets(self) -> Variables:

@@ -72,9 +72,6 @@ class Selection:
                 "those of the last. Check for nodes that nearly repeat each other.",
                 ConvergenceWarning,
             )
-        if self._runtime.timed_out:
-            message = "The time ran out before the regressions settled. Raise time_limit."
-            warn(message, ConvergenceWarning)
         return costs
 
     def _refit(self) -> Floats:

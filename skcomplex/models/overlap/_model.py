@@ -7,13 +7,20 @@ from scipy import sparse
 
 from ..._runtime import Runtime
 from ..._typing import Floats, Ints
-from ...costs import ScreenedCosts, all_cofaces, most_similar
+from ...costs import ScreenedCosts, all_cofaces, largest_products
 from ...signals import Signals, values_on
 from ...solver import ranked_at
 from ...topology import SimplicialComplex
 from .._builtin import SignedModel
 from .._fitted import FittedModel
-from ..checks import EPIDEMIC, Diagnosis, Kind, describe_value, warn_of_unused
+from ..checks import (
+    EPIDEMIC,
+    Diagnosis,
+    Kind,
+    describe_value,
+    warn_of_nothing_shared,
+    warn_of_unused,
+)
 from ..costing import SignedCosts, Task, screened
 from ._cut import cut_off, discoveries, edge_cut_off
 from ._fitted import FittedOverlap
@@ -22,6 +29,9 @@ from ._sharing import SharedSamples, presence
 
 #: For each node, the best simplices of any order that bear cofaces.
 SCREENED = 12
+#: A sample that more nodes hold would make the search for neighbours quadratic, and says
+#: little, so the search leaves it out.
+MOST_HOLDERS = 2000
 #: Measures are relative to the n-th largest on the pairs. They count by their logarithm
 #: down to FLOOR, and an edge usually pays from CUT on.
 FLOOR, CUT = 0.15, 0.7
@@ -56,6 +66,7 @@ class Overlap(SignedModel):
 
     def _check_signals(self, signals: Signals) -> None:
         warn_of_unused(self, signals, orders=(0, 1))
+        warn_of_nothing_shared(signals)
         for order in (0, 1):
             counts = values_on(signals, order)
             if counts is not None and (negative := counts < 0).sum():
@@ -77,12 +88,11 @@ class Overlap(SignedModel):
 
     def _nearest_nodes(self, signals: Signals, k: int, runtime: Runtime) -> Ints:
         present = presence(values_on(signals, 0))
-        rows = sparse.csr_array(present * SharedSamples(present).weights)
+        weights = SharedSamples(present).weights * (present.sum(axis=0) <= MOST_HOLDERS)
+        rows = sparse.csr_array(present * weights)
+        rows.eliminate_zeros()
         lengths = np.sqrt(rows.power(2).sum(axis=1)) + 1e-300
-        columns = sparse.csr_array(rows.T / lengths)
-        return most_similar(
-            lambda nodes: (rows[nodes] @ columns).toarray(), len(lengths), k
-        )
+        return largest_products(rows, sparse.csr_array(rows.T / lengths), k, runtime)
 
     def _signed_costs(self, task: Task) -> SignedCosts:
         return SignedCosts(self._lists(task))

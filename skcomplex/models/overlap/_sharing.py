@@ -16,15 +16,21 @@ from ...topology._indexing import faces_of, locate, unique
 PIECE = 2**21
 #: Where more of the counts than this are not zero, to be present says too little.
 DENSE = 0.8
+#: Chance comes in jumps of at least this share of the weight that makes up its variance.
+LEAST_JUMP = 0.75
 
 
 def presence(counts: Any) -> sparse.csr_array:
-    """Return 1 where a node (row) has a sample; in dense counts, more than its share."""
+    """Return 1 where a node (row) has a sample; in dense counts, more than its share.
+
+    Of two values without a zero, as in answers coded 1 and 2, the higher is presence.
+    """
     present = counts > 0
-    if (
-        present.sum() > DENSE * np.prod(counts.shape)
-        and len(np.unique(counts[present])) > 2
-    ):
+    is_dense = present.sum() > DENSE * np.prod(counts.shape)
+    states = np.unique(counts[present]) if is_dense else ()
+    if len(states) == 2 and isinstance(counts, np.ndarray) and not (counts == 0).any():
+        present = counts == states[1]
+    elif len(states) > 2:
         entries = sparse.coo_array(counts)
         values = np.nan_to_num(entries.data)
         rows, columns = (np.bincount(line, values) for line in entries.coords)
@@ -96,9 +102,9 @@ class SharedSamples:
         others = (1 - 1 / np.maximum(holders, 1)) / (1 - 1 / present.shape[0])
         self._others = others
         classes = np.arange(len(holders)), self._null.sample_class
+        powers = (self.weights**power * others for power in (1, 2, 3))
         self._by_class = [
-            sparse.csr_array((values, classes))
-            for values in (self.weights, self.weights * others, self.weights**2 * others)
+            sparse.csr_array((values, classes)) for values in (self.weights, *powers)
         ]
 
     def measure(self, simplices: Ints, runtime: Runtime) -> Sharing:
@@ -106,10 +112,9 @@ class SharedSamples:
         found = np.zeros((3, len(simplices)))
         work = np.diff(self._present.indptr)[simplices].sum(axis=1).cumsum() // PIECE
         pieces = np.split(np.arange(len(simplices)), np.flatnonzero(np.diff(work)) + 1)
-        for rows in filter(len, pieces):
-            found[:, rows] = self._measure(simplices[rows])
-            if runtime.expired():
-                break
+        pieces = list(filter(len, pieces))
+        for number in runtime.rounds(len(pieces)):
+            found[:, pieces[number]] = self._measure(simplices[pieces[number]])
         return Sharing(*found)
 
     def by_chance(self) -> Floats:
@@ -139,19 +144,26 @@ class SharedSamples:
         held, chance = held_by_all(self._present, distinct), self._null.chance
         # The faces come in the order that leaves out the last node first.
         place = locate(faces, distinct), self._null.row_class[simplices[:, ::-1]]
-        mean, left, second = (((held @ by) @ chance.T)[place] for by in self._by_class)
-        variance = second - ((held @ self._by_class[2]) @ np.square(chance).T)[place]
+        mean, left = (((held @ by) @ chance.T)[place] for by in self._by_class[:2])
+        spread = (chance - np.square(chance)).T
+        variance, third = (((held @ by) @ spread)[place] for by in self._by_class[2:])
+        # One common sample of little weight must not make the rare ones look like many.
+        jump = LEAST_JUMP * third / np.maximum(variance, 1e-12)
         seen = shared @ self.weights
         totals = np.exp(np.log(self._totals[simplices] + 1e-300).mean(axis=1))
         return Sharing(
             shared @ self.weights**2 / totals,
             seen - mean.max(axis=1),
-            surprise(seen[:, None], left, variance).min(axis=1),
+            surprise(seen[:, None], left, variance, jump).min(axis=1),
         )
 
 
-def surprise(seen: Floats, mean: Floats, variance: Floats) -> Floats:
-    """Return the Chernoff exponent of `seen`, for a scaled Poisson with these moments."""
-    mean = np.maximum(mean, 1e-12)
-    seen = np.maximum(seen, mean)
-    return (xlogy(seen, seen / mean) - seen + mean) * mean / np.maximum(variance, 1e-12)
+def surprise(seen: Floats, mean: Floats, variance: Floats, least_jump: Any = 0) -> Floats:
+    """Return Bennett's exponent of `seen`, for a sum of jumps with these moments.
+
+    The jumps are those of a scaled Poisson variable, unless that makes them too small.
+    """
+    variance = np.maximum(variance, 1e-12)
+    jump = np.maximum(variance / np.maximum(mean, 1e-12), least_jump)
+    excess = np.maximum(seen - mean, 0) * jump / variance
+    return (xlogy(1 + excess, 1 + excess) - excess) * variance / jump**2

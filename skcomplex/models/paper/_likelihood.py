@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import expit
-from sklearn.exceptions import ConvergenceWarning
 
-from ..._warn import warn
 from ...signals import Signals, values_on
 from ...solver import CostList, Shortlist
 from ...topology._indexing import faces_of, locate, no_simplices, shadow, unique
@@ -105,9 +103,4 @@ def _log_odds_costs(
         found[k] = Shortlist(simplices, -odds.round(6))
         above, marginals = simplices, certain + (1 - certain) * expit(odds)
         probabilities[k + 1] = Shortlist(simplices, marginals)
-    if runtime.timed_out:
-        message = (
-            "The time ran out before the likelihood costs settled. Raise time_limit."
-        )
-        warn(message, ConvergenceWarning)
     return found, probabilities

@@ -24,6 +24,10 @@ from ..smoothness._cost_list import RoughnessCosts, rounded
 from ..smoothness._roughness import Roughness
 from ..smoothness._sources import Observed, source_of
 
+#: Normalized edges weigh as much as triangles, though the edge signals say far more. With
+#: automatic sizes the triangles count this much more: about as under raw costs.
+TRIANGLES_LEAD = 100
+
 
 class Smoothness(BuiltinModel):
     """A simplex costs the roughness of the signals on its faces.
@@ -70,10 +74,15 @@ class Smoothness(BuiltinModel):
         )
 
     def _all_costs(self, task: Task) -> Costs:
+        nodes = values_on(task.signals, 0)
+        both_measured = nodes is not None and values_on(task.signals, 1) is not None
+        if self.normalized and both_measured and list(task.sizes[:2]) == [None, None]:
+            task = replace(task, triangle_weight=TRIANGLES_LEAD * task.triangle_weight)
         costs = self._roughness_costs(task, self.normalized, self.normalized)
-        return self._with_search(
-            costs, task, self.normalized and not self.node_smoothness
-        )
+        # Counts and weights of words have no negative values; a Gaussian signal has.
+        amounts = nodes is not None and not (nodes < 0).sum()
+        graded = self.normalized and amounts and not self.node_smoothness
+        return self._with_search(costs, task, graded)
 
     def _with_search(self, costs: Costs, task: Task, graded: bool) -> Costs:
         search = partial(search_sizes, task, costs, self._kinds(task.signals), graded)

@@ -7,9 +7,12 @@ from scipy.stats import multivariate_normal
 from skcomplex import JointSimplicialLearner, Signals
 from skcomplex._runtime import Runtime
 from skcomplex.datasets import make_simplicial_signals
+from skcomplex.metrics import simplex_f1
 from skcomplex.models.gaussian import _mean_field, _spectrum
 from skcomplex.models.gaussian._density import Gaussian, best_log_likelihood
 from skcomplex.models.gaussian._level import levels_for
+from skcomplex.models.gaussian._moments import FewCandidates, ManyCandidates
+from skcomplex.topology._indexing import shadow
 
 MODEL = Gaussian(signal=0.8, stiffness=6.0, noise=0.1)
 
@@ -93,7 +96,21 @@ def test_likelihood_finds_the_triangles_through_gaps(data):
     assert rows(learner.triangles_) == rows(data.triangles)
 
 
-def test_likelihood_refuses_too_large_a_piece(monkeypatch, data):
-    monkeypatch.setattr(_mean_field, "LARGEST_PART", 5)
-    with pytest.raises(ValueError, match=r"likelihood.*limit is 5"):
-        JointSimplicialLearner(cost="likelihood").fit(data.X0, data.X1)
+@pytest.mark.parametrize("kind", ["curl", "similarity"])
+def test_belief_propagation_is_exact_without_cycles(kind):
+    data = make_simplicial_signals(12, smoothness=kind, noise=0.2, random_state=0)
+    [on_faces] = levels_for(Signals(data.X0, data.X1), 2, [kind])
+    strip = np.array([(k, k + 1, k + 2) for k in range(8)] + [(0, 10, 11)])
+    weights = np.r_[np.linspace(0.2, 1, 8), 0]
+    exact, scalable = (
+        Kind(on_faces, strip, shadow(strip)).moments(weights)
+        for Kind in (FewCandidates, ManyCandidates)
+    )
+    assert np.allclose(scalable[1:], exact[1:], rtol=1e-3)
+
+
+@pytest.mark.parametrize("cost", ["likelihood", "normalized"])
+def test_every_cost_finds_the_triangles_among_many_pairs(cost):
+    data = make_simplicial_signals(90, edge_probability=0.1, random_state=1)
+    learner = JointSimplicialLearner(cost=cost).fit(data.X0, data.X1)
+    assert simplex_f1(data.triangles, learner.triangles_) > 0.9

@@ -107,7 +107,8 @@ def test_missing_values():
 def test_constant_repeated_and_collinear_columns(lag):
     X = SERIES[:400]
     X = np.column_stack([X, np.ones(400), X[:, 0], X[:, 1] - 2 * X[:, 2]])
-    learner = fit(X, lag)
+    with pytest.warns(UserWarning, match="is determined by"):
+        learner = fit(X, lag)
     assert 12 not in learner.edges_ and len(learner.triangles_) <= 5
     assert np.isfinite(learner.score(X))
 
