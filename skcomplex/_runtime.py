@@ -76,7 +76,7 @@ class Runtime:
         return self.timed_out
 
     def rounds(self, most: int) -> Iterator[int]:
-        """Count rounds: always the first, and then while there is time for one like the last."""
+        """Count rounds: always the first, then while there is time for one like the last."""
         for number in range(most):
             began = time.monotonic()
             yield number

@@ -70,7 +70,8 @@ class SimplexWeights(TransformerMixin, BaseEstimator):
         weighted = [k for k in orders if not np.isnan(learner._weights(k)).all()]
         if orders and not weighted:
             raise ValueError(
-                f"{learner.cost_!r} has no weights. Write its fit_parameters, or use another cost."
+                f"{learner.cost_!r} has no weights. Write its fit_parameters, or use "
+                "another cost."
             )
         self.learner_, self._orders = learner, weighted
         return self

@@ -85,8 +85,8 @@ class SimplicialImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if type(fitted).impute is FittedModel.impute:
             fitted.impute(signals)  # it says that it cannot
         if learner.column_types_ and has_missing(values_on(signals, 0)):
-            # A regression leaves out the rows in which its sources are missing. Fitting it once
-            # more on the filled data lets the predictions draw on all.
+            # A regression leaves out the rows in which its sources are missing. Fitting it
+            # once more on the filled data lets the predictions draw on all.
             with held_warnings():
                 fitted = parameters_of(
                     learner.cost_, fitted.impute(signals), learner.complex_

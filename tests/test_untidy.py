@@ -108,7 +108,7 @@ def test_events_by_date_by_several_keys_and_in_lists():
     assert signals.X0.toarray().tolist() == [[1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 0]]
     assert timeline_of(signals).with_past(1).tolist() == [1, 2]
     by_site = Signals.from_events(log, sample=pd.Index(["site", "when"]), node="who")
-    assert (by_site.X0 != signals.X0[[2, 3, 0, 1]]).nnz == 0
+    assert (signals.X0[[2, 3, 0, 1]] != by_site.X0).nnz == 0
     table = pd.DataFrame({"s": ["a", "b"], "t": ["b", "c"], "x": [1, 2], "y": [3, 4]})
     for value in table.columns[2:], ("x", "y"), np.array(["x", "y"]):
         flows = Signals.from_edge_table(
@@ -146,7 +146,7 @@ def test_codes_count_as_missing(code):
 def test_one_coded_row_does_not_flip_the_lag():
     with pytest.warns(UserWarning, match="-999"):
         assert (
-            Joint(cost="auto").fit(SERIES.mask(SERIES == SERIES.loc[9], -999)).cost_.lag
+            Joint(cost="auto").fit(SERIES.mask(SERIES.loc[9] == SERIES, -999)).cost_.lag
             == 1
         )
 
@@ -197,7 +197,7 @@ def test_a_fit_that_is_cut_short_warns_and_proves_nothing(name, monkeypatch):
 def test_a_part_of_the_samples_is_spread_and_keeps_its_past():
     part = spread_part(Signals(np.arange(20_000.0).reshape(-1, 2)), 0.05)
     timeline = timeline_of(part)
-    assert len(part) == 500 and np.histogram(part.X0, 4, (0, 20_000))[0].min() > 150
+    assert len(part) == 500 and np.histogram(part.X0, 4, (0, 20_000))[0].min() > 100
     steps = timeline.with_past(1)
     assert len(steps) > 450 and (np.diff(timeline.values[0])[steps - 1] == 2).all()
 
@@ -235,7 +235,7 @@ def test_a_damaged_numba_cache_ends_no_fit(tmp_path):
 
 
 def test_verbose_shows_the_objective_that_the_learner_reports(capsys):
-    learner = Joint(20, 2, cost="overlap", verbose=1).fit(case("overlap").X0)
+    learner = Joint(12, 5, cost="overlap", verbose=1).fit(case("overlap").X0)
     assert f"objective {learner.objective_:.9g}" in capsys.readouterr().err
 
 

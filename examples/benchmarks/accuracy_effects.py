@@ -104,7 +104,7 @@ def pairwise(options: argparse.Namespace) -> None:
 
 
 def spin_discoveries(seed: int) -> list:
-    """Return the share of the discoveries that is false, and of the triangles that is found."""
+    """Return the false share of the discoveries, and the found share of the triangles."""
     data = make_interacting_signals(20, n_samples=1500, random_state=seed)
     table = Joint(cost="interaction").fit(data.X0).summary(2, rejected=True)
     found = table[table.q_value < 0.05]

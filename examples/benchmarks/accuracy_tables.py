@@ -18,7 +18,18 @@ from trees import KINDS, make_tree
 from skcomplex import JointSimplicialLearner as Joint
 from skcomplex.metrics import simplex_f1
 
-ORDINARY = "wage penguins bfi auto diamonds slid credit chicks fertility titanic".split()
+ORDINARY = [
+    "wage",
+    "penguins",
+    "bfi",
+    "auto",
+    "diamonds",
+    "slid",
+    "credit",
+    "chicks",
+    "fertility",
+    "titanic",
+]
 
 
 def truths(options: argparse.Namespace) -> dict:

@@ -57,7 +57,7 @@ def make_confounded(
 def make_groups(
     seed: int, n_each: int = 30, n_steps: int = 200
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return recordings of ten nodes, and their groups. Only the triangles' strength differs."""
+    """Return recordings of ten nodes in two groups, whose triangles differ in strength."""
     rng = np.random.default_rng(seed)
     data = make_interacting_signals(
         10, kind="autoregression", n_samples=1, random_state=seed

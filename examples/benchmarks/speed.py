@@ -162,7 +162,8 @@ def every_cost(_: argparse.Namespace) -> None:
             raw = raw or seconds
             f1 = np.round(scores(data.complex, [learner.complex_])[0], 2)
             print(
-                f"{n_nodes}, {density}, {noise}, {cost}: {f1} {seconds:.1f} s {seconds / raw:.1f}x"
+                f"{n_nodes}, {density}, {noise}, {cost}: {f1}",
+                f"{seconds:.1f} s {seconds / raw:.1f}x",
             )
 
 

@@ -22,8 +22,8 @@ PARTS = {
         smoothness, "normalized" divides it by the energy of the faces, and "likelihood"
         gives signed costs from a Gaussian model. Only these take `smoothness`,
         `node_smoothness` and `edge_signals`. For signals on nodes: "overlap" (counts),
-        "interaction" (tables, measurements) and "contagion" (binary series) stand for the classes
-        in `skcomplex.models`. "auto" chooses from the data.
+        "interaction" (tables, measurements) and "contagion" (binary series) stand for the
+        classes in `skcomplex.models`. "auto" chooses from the data.
     triangle_weight : float, default=1.0
         Multiplies the costs of the triangles, and no others.
     """,

@@ -66,8 +66,8 @@ def in_time(
         share = max(share, (left + GRACE) / (3 * whole))
         result = learn(spread_part(signals, share), runtime)
     warn(
-        f"time_limit allows only {share:.1%} of the samples, spread evenly, and the complex, its "
-        "costs and its weights rest on those. Raise time_limit to use all.",
+        f"time_limit allows only {share:.1%} of the samples, spread evenly, and the "
+        "complex, its costs and its weights rest on those. Raise time_limit to use all.",
         ConvergenceWarning,
     )
     return result, False

@@ -66,7 +66,7 @@ class _LowPass(OneToOneFeatureMixin, TransformerMixin):
     def _read_new(
         self, X0: Any, X1: Any, allow_nan: bool | None = None, owner: Any = None
     ) -> Signals:
-        """Return signals on the nodes of the fit. Messages name the `owner`, if there is one."""
+        """Return signals on the nodes of the fit. Messages name the `owner`, if any."""
         check_is_fitted(self)
         if X0 is not None:
             X0 = X0 if isinstance(X0, Signals) else self._read_nodes(X0)

@@ -165,7 +165,7 @@ def _draw_arrows(
             known, complex.n_nodes, complex.node_names, "arrows"
         )[0]
         start = points[sources].mean(axis=0)
-        style = {
+        style: dict[str, Any] = {
             "arrowstyle": "-|>",
             "mutation_scale": 14,
             "shrinkB": 5,

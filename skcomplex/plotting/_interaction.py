@@ -8,7 +8,16 @@ from ..topology._names import as_rows, node_indices
 from ._style import AS_TEXT, axes
 
 #: Okabe and Ito's colours. The lines also differ in their markers or dashes.
-COLOURS = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000 #999999".split()
+COLOURS = [
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#000000",
+    "#999999",
+]
 MARKERS, DASHES = "osD^vP*X", ("solid", "dashed", "dashdot", "dotted")
 
 

@@ -116,7 +116,7 @@ def regress(
     if isinstance(family, Gaussian):
         ridge = JITTER * max(len(response), 1)
         gram = columns @ columns.T + ridge * np.eye(len(columns))
-        coefficients = np.linalg.solve(gram, columns @ response)
+        coefficients: Floats = np.linalg.solve(gram, columns @ response)
         family = family.with_dispersion(response, coefficients[None] @ columns, freedom)
         return Fit(family, terms, response, coefficients, ridge)
     known = start or {}
@@ -155,6 +155,7 @@ class _Posterior:
         value, linear = self._value(coefficients)
         period = 1 + len(coefficients) // COEFFICIENTS_FOR_AN_UPDATE
         step = last_gradient = np.zeros(len(coefficients))
+        inverse: Floats = np.empty((0, 0))
         for number in range(MOST_STEPS * period):
             derivatives = self.family.derivatives(self.response, linear)
             gradient = self.gradient(derivatives, coefficients)

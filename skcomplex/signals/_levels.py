@@ -48,7 +48,7 @@ class Levels:
         return f"node {self.names[position] if self.names else position!r}"
 
     def nodes(self, nodes: Given) -> tuple[Matrix, Timeline, str | None]:
-        """Return the node signals, their series, and a message if they have NaN unannounced."""
+        """Return the node signals, their series, and a message on any unannounced NaN."""
         axis, labels = self.axis, nodes.labels(self.axis)
         values = nodes.lay_out(axis, labels)
         sample = partial(nodes.sample_label, axis)

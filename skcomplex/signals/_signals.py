@@ -50,7 +50,8 @@ class Signals:
     X0 : array, sparse matrix or frame of shape (n_samples, n_nodes), or None
         Node signals. Several recordings come as a list of these, whose lengths may
         differ, or with shape (n_recordings, n_samples, n_nodes). Frames are matched by
-        column name, and may hold text and categories. Without `X0`, the observed pairs are the edges.
+        column name, and may hold text and categories. Without `X0`, the observed
+        pairs are the edges.
     X1 : array or frame of shape (n_edge_samples, n_pairs), optional
         Edge signals, in the order of `scipy.spatial.distance.pdist` unless `pairs`, or
         labels such as ``("a", "b")`` or ``"a-b"``, name the nodes. A stack of square
@@ -150,8 +151,9 @@ class Signals:
         elif nodes and axis == 1:
             nodes = nodes.with_categories(MOST_CATEGORIES)
         levels = Levels(self.n_nodes, self.node_names, axis, allow_nan)
-        on_nodes = levels.nodes(nodes) if nodes else (None, None, None)
-        values, self._timeline, self._unannounced_nan = on_nodes
+        values = self._timeline = self._unannounced_nan = None
+        if nodes:
+            values, self._timeline, self._unannounced_nan = levels.nodes(nodes)
         self._categories = nodes.categories_by_position() if nodes else {}
         self.pairs: Ints | None = None
         self._axis, self._oriented, edges = axis, oriented, None

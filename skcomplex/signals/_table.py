@@ -142,7 +142,7 @@ def _numbered(keys: list[np.ndarray], labels: list[Any]) -> tuple[Ints, Ints]:
     distinct, firsts, samples = np.unique(
         ranks, axis=1, return_index=True, return_inverse=True
     )
-    after_gap = np.diff(distinct[:-1], axis=1).any(axis=0)
+    after_gap = np.count_nonzero(np.diff(distinct[:-1], axis=1), axis=0) > 0
     times = readings[-1][0]
     if times is not None and (within := ~after_gap).any():
         steps = np.diff(times[firsts])[within]

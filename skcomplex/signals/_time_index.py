@@ -124,7 +124,7 @@ def _time_and_subjects(index: Any) -> tuple[Any, Ints]:
 
 def _restarts(times: Floats) -> Ints:
     """Return a number for each run of rising times, if they are long, as after a concat."""
-    runs = np.cumsum(np.diff(times, prepend=np.inf) <= 0)
+    runs = np.cumsum(np.diff(times, prepend=np.inf) <= 0, dtype=np.int64)
     steps = np.diff(times)[np.diff(runs) == 0]
     # With the times in order and each repeated, the subjects alternate instead.
     return runs if len(steps) > 0.8 * len(times) else 0 * runs

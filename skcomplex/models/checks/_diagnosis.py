@@ -174,8 +174,11 @@ class Diagnosis:
     @property
     def _mostly_zero_counts(self) -> bool:
         values = self._nodes
-        zeros, known = np.count_nonzero(values == 0), np.count_nonzero(~np.isnan(values))
-        return 3 * zeros >= 2 * known and not ((values < 0) | (values % 1 > 0)).any()
+        zeros = np.count_nonzero(values == 0)
+        known = np.count_nonzero(~np.isnan(values))
+        return (
+            bool(3 * zeros >= 2 * known) and not ((values < 0) | (values % 1 > 0)).any()
+        )
 
     @cached_property
     def _values(self) -> Floats:

@@ -54,7 +54,8 @@ def check_plain_numbers(model: Any, signals: Signals, allow_nan: bool = False) -
             )
     if covariates_of(signals):
         raise ValueError(
-            f'{model!r} cannot adjust for covariates. Use cost="interaction", or leave them out.'
+            f'{model!r} cannot adjust for covariates. Use cost="interaction", or leave '
+            "them out."
         )
     if not allow_nan and (message := unannounced_nan(signals)):
         raise ValueError(f'{message} cost="auto" and "interaction" need no such flag.')

@@ -38,7 +38,7 @@ def find_redundancy(values: Floats, unordered: Mask) -> list[Redundancy]:
         return []
     found = list(_copies(values, unordered[nodes]))
     numbers = np.flatnonzero(~unordered[nodes] & (np.ptp(values, axis=1) > 0))
-    numbers = np.setdiff1d(numbers, [copy.derived for copy in found])  # type: ignore[arg-type]
+    numbers = np.setdiff1d(numbers, [copy.derived for copy in found])
     if 2 < len(numbers) < values.shape[1] / 2:
         for members, derived in _linear_equations(values[numbers]):
             place = None if derived is None else numbers[derived]
@@ -57,9 +57,9 @@ def _copies(values: Floats, unordered: Mask) -> Iterator[Redundancy]:
         ranks[place] = first.argsort().argsort()[codes]
     alike = np.triu(1 - np.square(_correlations(ranks)) < ROUNDING / 10, 1)
     # Any two series that only rise have the same ranks.
-    rising = (np.diff(values, axis=1) > 0).all(axis=1)
+    rising = np.diff(values, axis=1).min(axis=1) > 0
     alike &= ~(rising & rising[:, None])
-    for copy in np.flatnonzero(alike.any(axis=0)):
+    for copy in np.flatnonzero(alike.any(axis=0)).tolist():
         yield Redundancy(np.array([alike[:, copy].argmax(), copy]), copy)
 
 

@@ -40,7 +40,7 @@ def is_sorted_table(signals: Signals) -> bool:
     keys = [totals.round(9)[None], whole_rows.round(9)[None]]
     if covariates:
         keys.append(covariates.values[:, order])
-    return by_column.any() or any(sorted_rows(part, recording).any() for part in keys)
+    return any(by_column) or any(sorted_rows(part, recording).any() for part in keys)
 
 
 def sorted_rows(values: Floats, recording: np.ndarray) -> Mask:

@@ -147,7 +147,8 @@ def _polynomials(timeline: Timeline, degree: int) -> Iterator[tuple[slice, Mask,
         span = slice(end - length, end)
         if (count := is_step[span].sum()) >= 5:
             times = np.linspace(-1, 1, length)
-            yield span, is_step[span], legvander(times, min(degree, count // 40))
+            basis = legvander(times, min(degree, count // 40))
+            yield span, is_step[span], basis.astype(np.float64, copy=False)
 
 
 def _baselines(series: Floats, timeline: Timeline, degree: int) -> Floats:

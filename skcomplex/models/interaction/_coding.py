@@ -44,7 +44,8 @@ class Coding:
         centre, unit = values.mean(), values.std()
         if unit <= 1e-14 * abs(centre):
             unit = np.inf
-        states, counts = np.empty((2, 0))
+        states = np.empty(0)
+        counts = np.empty(0, dtype=np.intp)
         if column_type not in ("continuous", "count"):
             states, counts = np.unique(values, return_counts=True)
         limits = values.min(), values.max()
@@ -64,7 +65,7 @@ class Coding:
     @property
     def labels(self) -> tuple[str, ...] | None:
         """The text of each code, if the column held text."""
-        return self.categories and self.categories.labels
+        return self.categories.labels if self.categories else None
 
     @property
     def has_levels(self) -> bool:

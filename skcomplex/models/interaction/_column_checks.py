@@ -21,12 +21,13 @@ from ..checks import node_label
 def read_column_types(column_types: Any, signals: Signals) -> dict[int, str]:
     """Return the types that the user set, by position, if the columns can have them."""
     categories = categories_of(signals)
-    declared = {node: "categorical" for node in categories}
+    declared = dict.fromkeys(categories, "categorical")
     if column_types is None:
         column_types = {}
     if not isinstance(column_types, Mapping):
         raise TypeError(
-            f"column_types must be a dict, such as {{'zip': 'categorical'}}, got {column_types!r}."
+            f"column_types must be a dict, such as {{'zip': 'categorical'}}, "
+            f"got {column_types!r}."
         )
     given = {}
     for key, column_type in column_types.items():
@@ -58,15 +59,16 @@ def _problem(column_type: str, distinct: np.ndarray, is_text: bool, ordered: boo
         return "it holds text. Convert it to numbers."
     if is_text and column_type == "ordinal" and not ordered:
         return (
-            "its texts have no order. Give one, with pandas.Categorical(..., categories=[...], "
-            "ordered=True), or convert it to numbers."
+            "its texts have no order. Give one, with pandas.Categorical(..., "
+            "categories=[...], ordered=True), or convert it to numbers."
         )
     if column_type == "count" and (distinct < 0).any():
         return f'it holds {distinct[0]:g}. Make that NaN if it is a code, or use "continuous".'
     most = {"binary": 2, "ordinal": MOST_CATEGORIES, "categorical": MOST_CATEGORIES}
     if len(distinct) > most.get(column_type, np.inf):
         return (
-            f"it has {len(distinct):,} different values, and the limit is {most[column_type]}. "
-            'Merge the rare ones, drop it if it is an ID, or set column_types to "continuous".'
+            f"it has {len(distinct):,} different values, and the limit is "
+            f"{most[column_type]}. Merge the rare ones, drop it if it is an ID, or set "
+            'column_types to "continuous".'
         )
     return ""

@@ -39,7 +39,7 @@ def weights_of(
             for term in terms:
                 scales = [*(as_source[node] for node in term.sources), as_target[target]]
                 if len(coefficients := equations[target].of(term)):
-                    standard = reduce(np.kron, scales) @ coefficients
+                    standard = _tensor_product(scales) @ coefficients
                     squares += standard @ standard
                     negative += np.square(standard.clip(max=0)).sum()
                 for curved in _curves_of(term, target):
@@ -75,7 +75,8 @@ def effects_of(
                 if not all(coding.varies for coding in codings):
                     continue
                 units = [*map(_source_units, codings[:-1]), _target_units(codings[-1])]
-                to_units, place = reduce(np.kron, units), equation.places[term]
+                to_units = _tensor_product(units)
+                place = equation.places[term]
                 variances = (
                     (to_units @ equation.covariance[place, place]) * to_units
                 ).sum(axis=1)
@@ -163,3 +164,7 @@ def _levels(coding: Coding, name: Any) -> list[str]:
     if not coding.has_levels:
         return [""]
     return [f"{name}={level}" for level in coding.level_names()[1:]]
+
+
+def _tensor_product(factors: list[Floats]) -> Floats:
+    return reduce(lambda left, right: np.asarray(np.kron(left, right), float), factors)

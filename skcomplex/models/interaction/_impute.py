@@ -213,7 +213,8 @@ class Completion:
         n_steps, everywhere = self._holes.shape[1], np.arange(self._holes.shape[1])
         holes = {node: np.flatnonzero(self._holes[node]) for node in nodes}
         firsts = dict(zip(nodes, np.cumsum([0, *map(len, holes.values())])))
-        errors, rows, places, slopes = [], [], [], []
+        errors: list[Floats] = []
+        rows, places, slopes = [], [], []
         for target, equation in enumerate(self._equations):
             entries = [entry for entry in self._slopes(target) if entry[0] in holes]
             if not entries:

@@ -228,9 +228,8 @@ class NodeRegression:
         for (shape, sources, delay), z in self._z.items():
             others = set(sources) - {self.node}
             if len(others) == 1:
-                self.pair_z[
-                    PAIR_SHAPES[shape], delay, self.inputs.searchsorted(*others)
-                ] = z
+                place = self.inputs.searchsorted(others.pop())
+                self.pair_z[PAIR_SHAPES[shape], delay, place] = z
         before = self.loss
         self.errors = whitened_errors(fit, rows)[0]
         self.loss = _loss(fit)

@@ -46,7 +46,7 @@ class Variables:
         serial: bool,
         at_once: bool,
     ) -> Self:
-        """Choose the cleaning. Only if the nodes act `at_once` is their own past in the way."""
+        """Choose the cleaning. A node's own past is taken out only if nodes act `at_once`."""
         widths = [coding.width for coding in codings]
         measured = np.repeat([c.column_type == "continuous" for c in codings], widths)
         filtered = np.repeat([at_once and c.is_numeric for c in codings], widths)
@@ -179,7 +179,7 @@ class Preparation:
 
     def _adjustments(self, signals: Signals) -> Floats:
         given = covariates_of(signals)
-        rows = without_wild_values(given.values) if given else []
+        rows = without_wild_values(given.values) if given else np.empty((0, 0))
         if len(rows) != len(self.covariates) or (
             given and given.names != self.covariate_names
         ):

@@ -52,7 +52,7 @@ def robust_design(preparation: Preparation, prepared: Prepared) -> Design:
 
 
 def _linearity(columns: Floats, steps: Ints, delay: int) -> float:
-    """Return the mutual information that a Gaussian would see between responses and sources."""
+    """Return the Gaussian mutual information between responses and sources."""
     filled = np.nan_to_num(columns[:COMPARED])
     now, before = filled[:, steps], filled[:, steps - delay]
     if not delay:

@@ -63,7 +63,7 @@ class Screen:
     def products(
         self, node: int, inputs: Ints, errors: np.ndarray
     ) -> tuple[Ints, Floats]:
-        """Return the triples at a node whose product best matches its errors, and a rough z²."""
+        """Return the triples whose product best matches a node's errors, and a rough z²."""
         others = inputs[inputs != node]
         if len(others) < 2:
             return no_simplices(2), np.empty(0)

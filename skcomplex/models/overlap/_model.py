@@ -66,7 +66,6 @@ class Overlap(SignedModel):
 
     def _check_signals(self, signals: Signals) -> None:
         warn_of_unused(self, signals, orders=(0, 1))
-        warn_of_nothing_shared(signals)
         for order in (0, 1):
             counts = values_on(signals, order)
             if counts is not None and (negative := counts < 0).sum():
@@ -76,6 +75,7 @@ class Overlap(SignedModel):
                     "any scaling, and pairs with oriented=False; for measurements, use "
                     'cost="interaction".'
                 )
+        warn_of_nothing_shared(signals)
 
     def _misfit(self, seen: Diagnosis) -> Kind | str | None:
         if seen.sparse or not seen.nodes_alone:

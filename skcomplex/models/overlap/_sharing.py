@@ -27,7 +27,7 @@ def presence(counts: Any) -> sparse.csr_array:
     """
     present = counts > 0
     is_dense = present.sum() > DENSE * np.prod(counts.shape)
-    states = np.unique(counts[present]) if is_dense else ()
+    states = np.unique(counts[present]) if is_dense else np.empty(0)
     if len(states) == 2 and isinstance(counts, np.ndarray) and not (counts == 0).any():
         present = counts == states[1]
     elif len(states) > 2:
