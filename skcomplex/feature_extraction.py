@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._typing import Floats
+from ._utils.typing import Floats
 from .learners import learner_or_default, weights_or_nan
 from .models import parameters_of
 from .signals import Given, Signals, join_signals

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._warn import held_warnings
+from ._utils.warn import held_warnings
 from .learners import JointSimplicialLearner, learner_or_default
 from .models import FittedModel, cost_that_imputes, parameters_of
 from .signals import (

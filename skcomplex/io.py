@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import check_count, check_option
-from ._files import write_atomically
-from ._warn import warn
+from ._utils.checks import check_count, check_option
+from ._utils.files import write_atomically
+from ._utils.warn import warn
 from .topology import SimplicialComplex
 from .topology._closure import by_width, cut_to_order, read_simplices
 from .topology._export import named

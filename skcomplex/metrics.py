@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from ._checks import check_count, check_option
-from ._typing import Ints
+from ._utils.checks import check_count, check_option
+from ._utils.typing import Ints
 from .topology import SimplicialComplex
 from .topology._closure import by_width
 from .topology._complex import aligned

@@ -15,7 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skcomplex import HierarchicalLearner, Signals
 from skcomplex import JointSimplicialLearner as Joint
-from skcomplex._runtime import Runtime
+from skcomplex._utils.runtime import Runtime
 from skcomplex.costs import largest_products
 from skcomplex.metrics import simplex_f1
 from skcomplex.models import Interaction

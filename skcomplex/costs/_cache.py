@@ -7,9 +7,9 @@ from typing import Any, Self, TypeVar
 
 from sklearn.utils.validation import check_memory
 
-from .._fingerprint import fingerprint
-from .._runtime import Runtime
-from .._warn import Held, held_warnings, warn
+from .._utils.fingerprint import fingerprint
+from .._utils.runtime import Runtime
+from .._utils.warn import Held, held_warnings, warn
 
 Result = TypeVar("Result")
 

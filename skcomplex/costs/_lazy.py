@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._typing import Floats, Ints
+from .._utils.runtime import Runtime
+from .._utils.typing import Floats, Ints
 from ..solver import LONGEST_LIST, Shortlist
 from ..topology._indexing import cofaces, most_cofaces, spanned_by
 from ._cache import Cache

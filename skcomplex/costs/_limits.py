@@ -5,7 +5,7 @@ from math import comb
 import numpy as np
 from scipy.special import binom
 
-from .._typing import Ints
+from .._utils.typing import Ints
 from ..topology._indexing import cofaces, level_name, most_cofaces, spanned_by
 
 MOST_PAIRS = 5_000_000

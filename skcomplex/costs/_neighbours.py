@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from .._runtime import Runtime
-from .._typing import Floats, Ints
+from .._utils.runtime import Runtime
+from .._utils.typing import Floats, Ints
 
 #: Similarities held at once.
 BLOCK = 2**21

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._typing import Floats, Ints
+from .._utils.runtime import Runtime
+from .._utils.typing import Floats, Ints
 from ..solver import CostList, Shortlist
 from ..topology._indexing import cofaces, first_occurrences, level_name, no_simplices
 from ._limits import check_listed

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._utils.typing import Floats, Ints
 from ..solver import Shortlist
 from ..topology._indexing import cliques, locate, spanned_by, unique
 from ._lazy import affine

@@ -14,7 +14,7 @@ from scipy import sparse
 from sklearn.datasets import get_data_home
 from sklearn.utils import Bunch
 
-from .._files import write_atomically
+from .._utils.files import write_atomically
 from ..topology._names import check_names
 from ._coauthors import authorship, coauthorship, draw_authors
 

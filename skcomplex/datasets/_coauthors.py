@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.utils import Bunch, check_random_state
 
-from .._checks import check_count
-from .._typing import Ints
+from .._utils.checks import check_count
+from .._utils.typing import Ints
 from ..topology import SimplicialComplex
 from ._groups import complex_from_groups
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._checks import check_count, check_number
+from .._utils.checks import check_count, check_number
 from ..topology import SimplicialComplex
 from ._planted import Couplings, generator, planted_complex
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_count
+from .._utils.checks import check_count
 from ..topology import SimplicialComplex
 from ..topology._closure import by_width, cut_to_order, nodes_in
 from ..topology._names import check_names, sorted_names

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._checks import check_count, check_option
-from .._typing import Floats
+from .._utils.checks import check_count, check_option
+from .._utils.typing import Floats
 from ..topology import SimplicialComplex
 from ._planted import Couplings, generator, planted_complex
 

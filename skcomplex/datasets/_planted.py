@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import Bunch, check_random_state
 
-from .._checks import check_count
-from .._typing import Floats, Ints
+from .._utils.checks import check_count
+from .._utils.typing import Floats, Ints
 from ..topology import SimplicialComplex
 from ..topology._indexing import shadow
 

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.utils import Bunch
 
-from .._checks import check_count, check_number, check_option
-from .._typing import Floats, Ints
+from .._utils.checks import check_count, check_number, check_option
+from .._utils.typing import Floats, Ints
 from ..topology import SimplicialComplex
 from ..topology._indexing import all_simplices, cofaces, faces_of, rank
 from ..topology._operators import contrast_matrix, gram, low_pass

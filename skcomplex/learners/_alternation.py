@@ -6,8 +6,8 @@ from math import inf
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._typing import Floats, Ints
+from .._utils.runtime import Runtime
+from .._utils.typing import Floats, Ints
 from ..costs import cheapest_over
 from ..solver import Problem, Shortlist, ranked_at, solve_level, too_large
 from ..topology._indexing import (

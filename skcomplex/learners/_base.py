@@ -12,10 +12,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
-from .._checks import check_count, check_number, check_sizes
-from .._runtime import Runtime
-from .._typing import Ints
-from .._warn import warn
+from .._utils.checks import check_count, check_number, check_sizes
+from .._utils.runtime import Runtime
+from .._utils.typing import Ints
+from .._utils.warn import warn
 from ..costs import (
     Cache,
     check_all_simplices,

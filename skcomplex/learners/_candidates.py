@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import check_count
-from .._runtime import Runtime
-from .._typing import Ints
+from .._utils.checks import check_count
+from .._utils.runtime import Runtime
+from .._utils.typing import Ints
 from ..costs import check_all_simplices, check_candidates, check_number_of
 from ..models import Model, nearest_nodes
 from ..signals import Signals, observed_pairs, values_on

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_count, check_option, real_array
-from .._runtime import Runtime
-from .._typing import Floats, Ints, Mask
+from .._utils.checks import check_count, check_option, real_array
+from .._utils.runtime import Runtime
+from .._utils.typing import Floats, Ints, Mask
 from ..costs import cheapest_over
 from ..models import Costs, FittedModel
 from ..regression import benjamini_hochberg

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import check_count, check_number
-from .._runtime import Runtime
-from .._warn import warn
+from .._utils.checks import check_count, check_number
+from .._utils.runtime import Runtime
+from .._utils.warn import warn
 from ..models import Costs, Model
 from ..solver import Problem
 from ..topology._indexing import locate, no_simplices

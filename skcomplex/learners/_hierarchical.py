@@ -1,7 +1,7 @@
 """One level after the other."""
 
-from .._runtime import Runtime
-from .._warn import warn
+from .._utils.runtime import Runtime
+from .._utils.warn import warn
 from ..costs import cheapest_over
 from ..models import Costs
 from ..solver import Problem, solve_level

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._runtime import Runtime
+from .._utils.runtime import Runtime
 from ..models import Costs, Model
 from ..solver import Problem, solve, triangle_cap
 from ._base import BaseLearner, Selected

@@ -11,8 +11,8 @@ from typing import TypeVar
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .._runtime import Runtime
-from .._warn import held_warnings, warn
+from .._utils.runtime import Runtime
+from .._utils.warn import held_warnings, warn
 from ..signals import Signals, spread_part, values_on
 
 Result = TypeVar("Result")

@@ -9,7 +9,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from .._typing import Floats
+from .._utils.typing import Floats
 from ..models import FittedModel, Model, check_new_signals, takes_nan
 from ..signals import (
     Given,

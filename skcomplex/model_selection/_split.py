@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from .._typing import Ints
+from .._utils.typing import Ints
 
 
 class FullSplit(BaseCrossValidator):

@@ -8,8 +8,8 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._checks import check_count, check_number
-from .._typing import Floats, Ints
+from .._utils.checks import check_count, check_number
+from .._utils.typing import Floats, Ints
 from ..models import takes_nan
 from ..signals import Signals, read_signals, record_input, with_samples
 from ..topology import SimplicialComplex

@@ -2,7 +2,7 @@
 
 from sklearn.base import BaseEstimator
 
-from .._typing import Floats, Ints
+from .._utils.typing import Floats, Ints
 from ..signals import Signals
 from ..topology import SimplicialComplex
 from ._fitted import FittedModel

@@ -6,9 +6,9 @@ from threading import Lock
 
 import numpy as np
 
-from .._fingerprint import fingerprint
-from .._runtime import Runtime
-from .._typing import Floats, Ints
+from .._utils.fingerprint import fingerprint
+from .._utils.runtime import Runtime
+from .._utils.typing import Floats, Ints
 from ..costs import check_all_simplices
 from ..signals import Signals, contents, observed_pairs, values_on
 from ..topology._indexing import all_simplices, no_simplices

@@ -6,8 +6,8 @@ from typing import Any
 
 from sklearn.base import clone
 
-from .._runtime import Runtime
-from .._warn import warn
+from .._utils.runtime import Runtime
+from .._utils.warn import warn
 from ..signals import Signals
 from ._base import Model
 from ._builtin import BuiltinModel

@@ -1,7 +1,7 @@
 """How a learner gets its answers from any model, built in or a user's."""
 
-from .._runtime import Runtime
-from .._typing import Ints
+from .._utils.runtime import Runtime
+from .._utils.typing import Ints
 from ..signals import Signals
 from ..topology import SimplicialComplex
 from ._base import Model

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .._optional import require
+from .._utils.optional import require
 from ..regression import benjamini_hochberg, two_sided_p
 from ..topology._names import Names
 

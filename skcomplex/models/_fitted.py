@@ -2,7 +2,7 @@
 
 from typing import Any, NoReturn
 
-from .._typing import Floats
+from .._utils.typing import Floats
 from ..signals import Signals
 
 

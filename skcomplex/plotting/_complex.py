@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real_array
-from .._optional import require
-from .._typing import Floats, Ints
+from .._utils.checks import real_array
+from .._utils.optional import require
+from .._utils.typing import Floats, Ints
 from ..signals import labels_of
 from ..topology import SimplicialComplex
 from ..topology._complex import aligned

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection
 from matplotlib.transforms import IdentityTransform
 
-from .._typing import Floats, Ints
+from .._utils.typing import Floats, Ints
 from ._style import AS_TEXT
 
 #: Where a name may lie: in these directions, and so many points from its node.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_count
+from .._utils.checks import check_count
 from ..topology._indexing import level_name
 from ._style import AS_TEXT, BLUE, MOST_LABELS, ORANGE, axes, simplex_labels
 

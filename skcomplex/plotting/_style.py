@@ -2,8 +2,8 @@
 
 from typing import Any, Literal, NamedTuple
 
-from .._optional import require
-from .._typing import Ints
+from .._utils.optional import require
+from .._utils.typing import Ints
 from ..topology._export import named
 from ..topology._names import Names
 

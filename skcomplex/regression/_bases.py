@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import ndtr, ndtri
 
-from .._typing import Floats
+from .._utils.typing import Floats
 
 #: Added to a variance before a column is scaled by it. The column of a rare category, or
 #: of a far tail, then stays within about six units.

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, gammaln, log_expit
 
-from .._typing import Floats
+from .._utils.typing import Floats
 from ._bases import helmert
 
 #: No response counts as predicted to better than this share of a unit variance.

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._typing import Floats, Ints, Mask
+from .._utils.typing import Floats, Ints, Mask
 from ._families import Derivatives, Family, Gaussian
 from ._terms import Terms
 
@@ -116,7 +116,7 @@ def regress(
     if isinstance(family, Gaussian):
         ridge = JITTER * max(len(response), 1)
         gram = columns @ columns.T + ridge * np.eye(len(columns))
-        coefficients: Floats = np.linalg.solve(gram, columns @ response)
+        coefficients: Floats = np.linalg.solve(gram, columns @ response).astype(float)
         family = family.with_dispersion(response, coefficients[None] @ columns, freedom)
         return Fit(family, terms, response, coefficients, ridge)
     known = start or {}
@@ -162,7 +162,7 @@ class _Posterior:
             if number % period:
                 inverse = _bfgs_update(inverse, step, last_gradient - gradient)
             else:
-                inverse = np.linalg.inv(self.information(derivatives))
+                inverse = np.linalg.inv(self.information(derivatives)).astype(float)
             step, last_gradient, before = inverse @ gradient, gradient, value
             if step @ gradient < 2 * TOLERANCE:
                 return coefficients + step, True

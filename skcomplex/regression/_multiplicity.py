@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats
+from .._utils.typing import Floats
 
 
 def benjamini_hochberg(p_values: Floats, n_tests: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats, Ints, Mask
+from .._utils.typing import Floats, Ints, Mask
 from ._families import NOISE_FLOOR, Gaussian
 from ._fitting import Quadratic
 

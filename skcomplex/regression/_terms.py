@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._typing import Floats, Ints, Mask
+from .._utils.typing import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

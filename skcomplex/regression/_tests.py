@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
-from .._typing import Floats, Mask
+from .._utils.typing import Floats, Mask
 from ._families import Gaussian
 from ._fitting import Fit, Quadratic, linear_predictors, outputs, regress
 

@@ -3,15 +3,11 @@
 Users may rely on `__all__`. The other names are for the rest of the package.
 """
 
-from ._arrays import Matrix, check_values, dense, has_missing, is_frame, labels_of
-from ._categories import MOST_CATEGORIES, Categories
 from ._column_types import COLUMN_TYPES, infer_column_type
-from ._given import Given
 from ._input import read_signals, record_input, same_nodes, without_labels
 from ._joining import join_signals
 from ._output import with_holes_filled, with_numbers
 from ._signals import Signals
-from ._timeline import Timeline
 from ._views import (
     are_events,
     categories_of,
@@ -29,5 +25,9 @@ from ._views import (
     with_samples,
     with_values,
 )
+from .reading._arrays import Matrix, check_values, dense, has_missing, is_frame, labels_of
+from .reading._categories import MOST_CATEGORIES, Categories
+from .reading._given import Given
+from .time._timeline import Timeline
 
 __all__ = ["Signals"]

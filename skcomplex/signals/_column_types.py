@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._typing import Floats
-from ._categories import Categories
+from .._utils.typing import Floats
+from .reading._categories import Categories
 
 COLUMN_TYPES = ("continuous", "binary", "count", "ordinal", "categorical")
 #: The longest usual rating scale runs from 0 to 10.

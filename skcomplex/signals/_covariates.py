@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._typing import Floats
-from ._arrays import as_array, check_values, dense, is_frame
-from ._categories import MOST_OF_A_COVARIATE, Categories
-from ._given import Given
+from .._utils.typing import Floats
+from .reading._arrays import as_array, check_values, dense, is_frame
+from .reading._categories import MOST_OF_A_COVARIATE, Categories
+from .reading._given import Given
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_option
-from .._warn import warn
+from .._utils.checks import check_option
+from .._utils.warn import warn
 from ..topology._names import check_names
-from ._arrays import as_array, borrow, is_frame
-from ._given import Given
-from ._layout import fits
 from ._signals import Signals
+from .layout._axes import fits
+from .reading._arrays import as_array, borrow, is_frame
+from .reading._given import Given
 
 
 def read_signals(

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._arrays import dense
 from ._signals import Signals
-from ._timeline import Timeline
+from .reading._arrays import dense
+from .time._timeline import Timeline
 
 
 def join_signals(parts: Sequence[Signals]) -> Signals:

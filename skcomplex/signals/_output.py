@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Mask
+from .._utils.typing import Floats, Mask
 from ..topology._names import check_names
-from ._arrays import columns_of, is_frame, is_numeric, labels_of
-from ._given import Given
 from ._signals import Signals
 from ._views import categories_of, node_axis_of, values_on, with_nodes
+from .reading._arrays import columns_of, is_frame, is_numeric, labels_of
+from .reading._given import Given
 
 
 def with_numbers(

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._checks import check_option
-from .._typing import Floats, Ints
+from .._utils.checks import check_option
+from .._utils.typing import Floats, Ints
 from ..topology._indexing import ranges
 from ..topology._names import (
     as_rows,
@@ -18,20 +18,20 @@ from ..topology._names import (
     node_indices,
     sorted_names,
 )
-from ._arrays import (
+from ._covariates import Covariates
+from .layout._axes import find_node_axis
+from .layout._labels import check_same_pairs, labelled_pairs, names_in
+from .layout._levels import Levels
+from .layout._nodes import find_nodes, given_names
+from .layout._pairs import Folding
+from .layout._squares import align_squares, read_squares
+from .reading._arrays import (
     Matrix,
     labels_of,
 )
-from ._categories import MOST_CATEGORIES
-from ._covariates import Covariates
-from ._given import Given
-from ._labels import check_same_pairs, labelled_pairs, names_in
-from ._layout import find_node_axis
-from ._levels import Levels
-from ._nodes import find_nodes, given_names
-from ._pairs import Folding
-from ._squares import align_squares, read_squares
-from ._table import check_complete, read_edge_table, read_events, spread
+from .reading._categories import MOST_CATEGORIES
+from .reading._given import Given
+from .reading._table import check_complete, read_edge_table, read_events, spread
 
 #: A part of the samples comes in runs of at most this many steps.
 LONGEST_RUN = 100

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._utils.typing import Floats, Ints
 from ..topology._indexing import all_simplices
-from ._arrays import dense, has_missing
-from ._categories import Categories
 from ._covariates import Covariates
 from ._signals import Signals
-from ._timeline import Timeline
+from .reading._arrays import dense, has_missing
+from .reading._categories import Categories
+from .time._timeline import Timeline
 
 
 def values_on(signals: Signals, order: int) -> Any:

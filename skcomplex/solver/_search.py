@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._typing import Ints
+from .._utils.runtime import Runtime
+from .._utils.typing import Ints
 from .bounds._cut import Cut
 from .bounds._multipliers import ascend
 from .cap._relaxation import by_duals, by_subgradients, with_relaxed_caps

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_count, check_sizes, real_array
-from .._runtime import Runtime
+from .._utils.checks import check_count, check_sizes, real_array
+from .._utils.runtime import Runtime
 from ..topology._indexing import all_simplices, level_name, no_simplices, nodes_of
 from ._solve import Selection, solve
 from .program._listing import Problem, Shortlist, triangle_cap

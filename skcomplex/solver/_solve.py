@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._typing import Ints
+from .._utils.runtime import Runtime
+from .._utils.typing import Ints
 from ..topology._indexing import locate
 from ._search import Search
 from .cpsat._digits import solve_exactly

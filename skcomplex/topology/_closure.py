@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Ints
-from .._warn import warn
+from .._utils.typing import Ints
+from .._utils.warn import warn
 from ._indexing import all_simplices, no_simplices, shadow, unique
 from ._names import Names, as_name, as_rows, namesakes, simplex_rows
 

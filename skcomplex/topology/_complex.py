@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._checks import check_count, check_option
-from .._typing import Floats, Ints
+from .._utils.checks import check_count, check_option
+from .._utils.typing import Floats, Ints
 from . import _export
 from ._closure import Listed, closure, read_simplices
 from ._hodge import HodgeParts, decompose

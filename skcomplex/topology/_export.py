@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import require
-from .._typing import Floats, Ints
+from .._utils.optional import require
+from .._utils.typing import Floats, Ints
 from ._indexing import level_name
 from ._names import Name, Names
 

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import real_array
-from .._typing import Floats
-from .._warn import warn
+from .._utils.checks import real_array
+from .._utils.typing import Floats
+from .._utils.warn import warn
 
 
 class HodgeParts(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._typing import Mask
+from .._utils.typing import Mask
 
 
 def betti_numbers(

@@ -11,7 +11,7 @@ from math import comb, isqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import Ints, Mask
+from .._utils.typing import Ints, Mask
 
 
 def no_simplices(order: int) -> Ints:

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._typing import Ints
-from .._warn import warn
+from .._utils.typing import Ints
+from .._utils.warn import warn
 
 Name: TypeAlias = str | int
 Names: TypeAlias = tuple[Name, ...]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from .._typing import Ints
+from .._utils.typing import Ints
 from ._indexing import faces_of, locate, shadow, unique
 from ._operators import contrast_matrix
 

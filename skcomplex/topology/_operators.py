@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._typing import Floats, Ints
+from .._utils.typing import Floats, Ints
 from ._indexing import all_simplices, face_signs
 
 

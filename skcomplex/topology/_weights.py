@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real_array
-from .._typing import Floats, Ints
+from .._utils.checks import real_array
+from .._utils.typing import Floats, Ints
 from ._closure import Listed, is_collection, read_simplices
 from ._indexing import level_name, locate
 from ._names import Names, describe

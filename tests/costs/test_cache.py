@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV
 
 from skcomplex import GreedyLearner, Signals
 from skcomplex import JointSimplicialLearner as Joint
-from skcomplex._warn import warn
+from skcomplex._utils.warn import warn
 from skcomplex.model_selection import StabilitySelection
 from skcomplex.models import Interaction, Model, Overlap
 

@@ -14,8 +14,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
-from skcomplex import GreedyLearner, HierarchicalLearner, Signals, _runtime
+from skcomplex import GreedyLearner, HierarchicalLearner, Signals
 from skcomplex import JointSimplicialLearner as Joint
+from skcomplex._utils import runtime as _runtime
 from skcomplex.costs import count_cliques
 from skcomplex.datasets import make_simplicial_signals
 from skcomplex.learners import _rehearsal

@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skcomplex import GreedyLearner, HierarchicalLearner, JointSimplicialLearner, Signals
-from skcomplex._runtime import Runtime
+from skcomplex._utils.runtime import Runtime
 from skcomplex.datasets import load_coauthorship, make_simplicial_signals
 from skcomplex.impute import SimplicialImputer
 from skcomplex.metrics import make_f1_scorer

@@ -7,7 +7,7 @@ import pytest
 from oracles import milp_optimum
 
 from skcomplex import JointSimplicialLearner
-from skcomplex._runtime import Runtime
+from skcomplex._utils.runtime import Runtime
 from skcomplex.datasets import make_simplicial_signals
 from skcomplex.solver import Problem, Shortlist
 from skcomplex.solver._search import Search

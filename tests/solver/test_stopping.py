@@ -8,7 +8,8 @@ import pytest
 from oracles import assert_valid, milp_optimum, rows
 from sklearn.exceptions import ConvergenceWarning
 
-from skcomplex import JointSimplicialLearner, _runtime
+from skcomplex import JointSimplicialLearner
+from skcomplex._utils import runtime as _runtime
 from skcomplex.solver import select_simplices
 from skcomplex.solver.bounds import _cut, _multipliers
 
@@ -62,7 +63,7 @@ def test_a_nearly_full_cap_is_met_without_a_search():
 @pytest.mark.filterwarnings("ignore:The complex is valid")
 def test_likelihood_costs_that_were_cut_short_say_so(data):
     learner = JointSimplicialLearner(*data.sizes, cost="likelihood", time_limit=1e-6)
-    with pytest.warns(ConvergenceWarning, match="likelihood costs"):
+    with pytest.warns(ConvergenceWarning, match="final cost"):
         learner.fit(data.X0, data.X1)
 
 

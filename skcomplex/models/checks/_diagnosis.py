@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._typing import Floats
+from ..._utils.typing import Floats
 from ...signals import (
     Signals,
     are_events,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._warn import warn
+from ..._utils.warn import warn
 from ...signals import (
     Signals,
     categories_of,

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._typing import Floats
-from ..._warn import warn
+from ..._utils.typing import Floats
+from ..._utils.warn import warn
 from ...signals import Signals, timeline_of, values_on
 from ._input import describe_value, node_label
 from ._redundancy import Redundancy

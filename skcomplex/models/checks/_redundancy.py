@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 from scipy.stats import rankdata
 
-from ..._typing import Floats, Ints, Mask
+from ..._utils.typing import Floats, Ints, Mask
 
 #: A column is determined if the others leave this share of its variance, as rounding does.
 ROUNDING = 1e-4

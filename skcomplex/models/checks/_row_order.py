@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._typing import Floats, Mask
+from ..._utils.typing import Floats, Mask
 from ...signals import Signals, categories_of, covariates_of, dense, timeline_of
 
 #: A sorted column may step the wrong way this often, as when blocks were sorted apart.

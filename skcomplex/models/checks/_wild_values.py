@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._typing import Floats
-from ..._warn import warn
+from ..._utils.typing import Floats
+from ..._utils.warn import warn
 from ...signals import Signals, values_on
 from ._input import node_label
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from ..._typing import Floats, Ints, Mask
+from ..._utils.typing import Floats, Ints, Mask
 from ...signals import Signals, dense, timeline_of
 from ...topology._indexing import by_node
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ._activity import Activity
 
 #: Steps fall into this many classes, by how many nodes were active before them.

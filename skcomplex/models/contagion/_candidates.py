@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..._typing import Ints
+from ..._utils.typing import Ints
 from ...topology._indexing import faces_of, locate, no_simplices
 from ._activity import Activity, Exposure
 

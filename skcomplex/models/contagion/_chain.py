@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import logit
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ._activity import Exposure
 from ._background import Background
 from ._candidates import Candidates

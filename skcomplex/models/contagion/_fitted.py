@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...signals import Signals, timeline_of, values_on
 from ...topology import SimplicialComplex
 from .._effects import Effect, effects_table

@@ -13,7 +13,7 @@ import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 
 #: The offsets and the activations of a sparse matrix's rows, and each row's escapes.
 Rows = tuple[np.ndarray, np.ndarray, Floats]

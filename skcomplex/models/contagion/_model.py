@@ -1,7 +1,7 @@
 """The model for binary series."""
 
-from ..._runtime import Runtime
-from ..._typing import Ints
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Ints
 from ...costs import most_similar
 from ...signals import Signals, timeline_of
 from ...topology import SimplicialComplex

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit, logit
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._typing import Floats, Mask
-from ..._warn import warn
+from ..._utils.typing import Floats, Mask
+from ..._utils.warn import warn
 from ...topology._indexing import cofaces, faces_of, first_occurrences, locate, unique
 from ...topology._neighbours import over_two_faces
 from ..costing import SignedCosts, Task, screened

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import real_array
-from ..._typing import Floats, Ints
+from ..._utils.checks import real_array
+from ..._utils.typing import Floats, Ints
 from ...costs import LazyCosts
 from ...signals import Signals
 from ...topology._indexing import level_name

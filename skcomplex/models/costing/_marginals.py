@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, log_expit
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 
 
 def marginals(

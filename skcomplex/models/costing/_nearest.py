@@ -4,8 +4,8 @@ import numpy as np
 from sklearn.metrics.pairwise import nan_euclidean_distances
 from sklearn.neighbors import NearestNeighbors
 
-from ..._runtime import Runtime
-from ..._typing import Floats, Ints
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Ints
 from ...costs import in_blocks, most_similar
 from ...signals import Signals, has_missing, values_on
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...costs import LazyCosts, ScreenedCosts
 from ...solver import Shortlist
 from ...topology._indexing import cliques, faces_of, no_simplices

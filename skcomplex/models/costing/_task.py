@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime import Runtime
-from ..._typing import Floats, Ints
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Ints
 from ...costs import Cache
 from ...signals import Signals
 from ...solver import CostList, Problem, Shortlist

@@ -6,7 +6,7 @@ from math import log
 
 import numpy as np
 
-from ..._typing import Ints
+from ..._utils.typing import Ints
 from ...solver import Shortlist
 from ._density import best_log_likelihood
 from ._level import LevelSignals, sample_means

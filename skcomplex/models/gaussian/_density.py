@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
-from ..._typing import Floats
+from ..._utils.typing import Floats
 from ._spectrum import Spectrum
 
 

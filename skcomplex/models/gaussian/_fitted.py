@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...signals import Signals, dense, with_values
 from ...topology import SimplicialComplex
 from ...topology._indexing import faces_of, locate, shadow

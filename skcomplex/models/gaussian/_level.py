@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...signals import Matrix, Signals
 from ...topology._indexing import faces_of, locate, rank, shadow
 from ...topology._operators import contrast_matrix

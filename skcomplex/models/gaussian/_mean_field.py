@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from ..._runtime import Runtime
-from ..._typing import Floats, Ints, Mask
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Ints, Mask
 from ._level import LevelSignals
 from ._moments import Candidates
 

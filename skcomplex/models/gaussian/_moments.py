@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...signals import dense
 from ...topology._indexing import faces_of, locate, rank, shadow
 from ...topology._operators import contrast_matrix, contrast_signs, gram

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
-from ..._runtime import Runtime
+from ..._utils.runtime import Runtime
 from ..costing import Sizes, Trial
 
 #: The search steps up by this factor, then narrows down to this share of the size.

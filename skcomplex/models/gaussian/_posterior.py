@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._typing import Floats
-from ..._warn import warn
+from ..._utils.typing import Floats
+from ..._utils.warn import warn
 from ._density import Gaussian
 
 #: Observed values count as at most this many times surer than the prior.

@@ -7,8 +7,8 @@ from math import comb, inf
 
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._typing import Ints
-from ..._warn import warn
+from ..._utils.typing import Ints
+from ..._utils.warn import warn
 from ...costs import cheapest_over
 from ...signals import Signals, values_on
 from ...solver import LONGEST_LIST, Infeasible, Problem, Shortlist, solve, solve_level

@@ -10,8 +10,8 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import daxpy, ddot, dscal
 from scipy.sparse.csgraph import connected_components
 
-from ..._threads import one_blas_thread
-from ..._typing import Floats, Ints, Mask
+from ..._utils.threads import one_blas_thread
+from ..._utils.typing import Floats, Ints, Mask
 from ...signals import Matrix, dense
 from ...topology._operators import gram
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._typing import Floats, Ints
-from ..._warn import warn
+from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
 from ...topology._indexing import faces_of, locate, shadow
 from ...topology._operators import contrast_matrix, gram, low_pass
 from ..smoothness._roughness import Roughness

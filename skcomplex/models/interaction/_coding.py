@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._typing import Floats
+from ..._utils.typing import Floats
 from ...regression import (
     Family,
     Gaussian,

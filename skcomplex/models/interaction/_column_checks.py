@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import check_option
+from ..._utils.checks import check_option
 from ...signals import (
     COLUMN_TYPES,
     MOST_CATEGORIES,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Floats, Ints, Mask
+from ..._utils.typing import Floats, Ints, Mask
 from ...regression import Curve, Family, Gaussian, Terms, tensor_product
 from ._prepare import Preparation, Prepared, response_steps
 

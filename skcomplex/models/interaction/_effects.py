@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...regression import Gaussian, Logistic, Multinomial
 from ...topology import SimplicialComplex
 from .._effects import Effect, effects_table
@@ -40,7 +40,7 @@ def weights_of(
                 scales = [*(as_source[node] for node in term.sources), as_target[target]]
                 if len(coefficients := equations[target].of(term)):
                     standard = _tensor_product(scales) @ coefficients
-                    squares += standard @ standard
+                    squares += float(standard @ standard)
                     negative += np.square(standard.clip(max=0)).sum()
                 for curved in _curves_of(term, target):
                     if len(curve := equations[target].of(curved)):

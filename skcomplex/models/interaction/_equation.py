@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from ..._typing import Floats, Ints, Mask
+from ..._utils.typing import Floats, Ints, Mask
 from ...regression import (
     Family,
     Fit,

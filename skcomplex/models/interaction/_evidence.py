@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._typing import Floats, Ints, Mask
+from ..._utils.typing import Floats, Ints, Mask
 from ...regression import two_sided_p
 from ...topology._indexing import faces_of, locate
 from ._design import Design

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._threads import one_blas_thread
-from ..._typing import Floats, Ints
-from ..._warn import warn
+from ..._utils.threads import one_blas_thread
+from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
 from ...regression import Curve, Gaussian
 from ...signals import Signals
 from ...topology import SimplicialComplex

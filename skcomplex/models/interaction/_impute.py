@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._typing import Floats, Ints
-from ..._warn import warn
+from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
 from ...regression import Curve, Gaussian
 from ...signals import Categories, Signals, categories_of, values_on, with_nodes
 from ._cleaning import MEMORY, autoregression

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import check_count
-from ..._runtime import Runtime
-from ..._typing import Floats, Ints
+from ..._utils.checks import check_count
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Ints
 from ...costs import most_similar
 from ...signals import Signals, timeline_of
 from ...topology import SimplicialComplex

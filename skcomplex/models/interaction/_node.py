@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 from scipy.special import chdtri
 
-from ..._typing import Floats, Ints, Mask
+from ..._utils.typing import Floats, Ints, Mask
 from ...regression import (
     Fit,
     Quadratic,

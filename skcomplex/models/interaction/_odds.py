@@ -6,7 +6,7 @@ from math import comb
 import numpy as np
 from scipy.special import logit
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ..costing import Task, marginals
 from ._evidence import Tests
 

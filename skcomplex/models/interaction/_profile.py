@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Floats
+from ..._utils.typing import Floats
 from ...regression import Curve, Gaussian, linear_predictors
 from ...signals import Signals, categories_of, dense, values_on
 from ._coding import Coding

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...regression import normal_scores
 from ._cleaning import standardized
 from ._design import Design

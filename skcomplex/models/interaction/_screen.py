@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..._typing import Floats, Ints, Mask
+from ..._utils.typing import Floats, Ints, Mask
 from ...regression import Fit, design_effect, equivalent_z
 from ...topology._indexing import faces_of, locate, no_simplices, ranges, unique
 from ._design import LINE, MOST_COEFFICIENTS, PRODUCT, SPLINE, SQUARE, Design, Term

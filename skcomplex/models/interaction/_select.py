@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._typing import Floats, Ints
-from ..._warn import warn
+from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
 from ...costs import all_cofaces
 from ...solver import Problem, solve
 from ...topology._indexing import (

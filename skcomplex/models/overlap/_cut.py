@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from ..._typing import Floats
+from ..._utils.typing import Floats
 
 #: The false discovery rate of the test against chance.
 FALSE_DISCOVERIES = 0.1

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...signals import Signals, values_on
 from ...topology import SimplicialComplex
 from ...topology._indexing import faces_of, locate

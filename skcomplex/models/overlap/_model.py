@@ -5,8 +5,8 @@ from math import comb
 import numpy as np
 from scipy import sparse
 
-from ..._runtime import Runtime
-from ..._typing import Floats, Ints
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Ints
 from ...costs import ScreenedCosts, all_cofaces, largest_products
 from ...signals import Signals, values_on
 from ...solver import ranked_at

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..._runtime import Runtime
-from ..._typing import Floats, Ints
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Ints
 from ...signals import Signals, values_on
 from ...topology._indexing import all_simplices, cofaces, faces_of, locate, no_simplices
 from ._sharing import PIECE, Independence, held_by_all, presence, surprise

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
 
-from ..._runtime import Runtime
-from ..._typing import Floats, Ints
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Ints
 from ...topology._indexing import faces_of, locate, unique
 
 #: Stored values in a piece of work.

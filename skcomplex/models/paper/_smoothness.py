@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import check_option
-from ..._typing import Floats, Ints
+from ..._utils.checks import check_option
+from ..._utils.typing import Floats, Ints
 from ...costs import affine
 from ...signals import Signals, is_undirected, values_on
 from ...solver import CostList, Shortlist

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime import Runtime
-from ..._typing import Floats, Ints
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Ints
 from ...topology._indexing import no_simplices
 from ._grids import BATCH, grids_of
 from ._roughness import Roughness

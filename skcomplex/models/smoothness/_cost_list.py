@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...costs import LazyCosts, affine, scan
 from ...solver import LONGEST_LIST, WIDEST_LIST, Shortlist
 from ..costing import Task

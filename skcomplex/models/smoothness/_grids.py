@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ..._utils.typing import Floats, Ints
 from ...signals import dense
 from ._sources import Derived, Source
 

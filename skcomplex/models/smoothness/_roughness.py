@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
-from ..._checks import real_array
-from ..._typing import Floats, Ints, Mask
+from ..._utils.checks import real_array
+from ..._utils.typing import Floats, Ints, Mask
 from ...signals import dense
 from ...topology._indexing import faces_of, rank
 from ...topology._operators import contrast_signs

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from ..._checks import real_array
-from ..._typing import Floats, Ints
+from ..._utils.checks import real_array
+from ..._utils.typing import Floats, Ints
 from ...signals import Matrix, Signals, check_values, dense, has_missing, values_on
 from ...topology._indexing import locate, rank
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
-from ..._typing import Ints
+from ..._utils.typing import Ints
 from ..program._program import Choice, Program
 
 #: With fewer simplices that gain, the flow is quick as it is.

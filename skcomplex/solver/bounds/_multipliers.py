@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from ortools.linear_solver.pywraplp import Solver
 
-from ..._runtime import Runtime
-from ..._typing import Floats
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats
 from ..program._grid import STEPS, TOLERANCE, threshold
 from ..program._program import Program
 from ._cut import Cut, minimum_cut

@@ -7,8 +7,8 @@ import numpy as np
 from ortools.linear_solver.linear_solver_pb2 import MPModelProto, MPSolutionResponse
 from ortools.linear_solver.pywraplp import Solver
 
-from ..._runtime import Runtime
-from ..._typing import Floats, Ints, Mask
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Ints, Mask
 from ..program._grid import STEPS
 from ..program._program import Level
 

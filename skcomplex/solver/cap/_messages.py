@@ -7,8 +7,8 @@ A growing share of a triangle's last belief is fed back, until all beliefs agree
 import numpy as np
 from scipy import sparse
 
-from ..._runtime import Runtime
-from ..._typing import Floats, Mask
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats, Mask
 from ..program._program import Level, ranked_at
 
 #: The most rounds, and the rounds between two looks at the beliefs.

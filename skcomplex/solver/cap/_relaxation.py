@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ..._runtime import Runtime
-from ..._typing import Floats
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Floats
 from ...topology._indexing import locate
 from ..program._grid import STEPS
 from ..program._program import Program, ranked_at

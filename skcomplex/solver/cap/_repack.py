@@ -7,8 +7,8 @@ from math import inf
 
 import numpy as np
 
-from ..._runtime import Runtime
-from ..._typing import Mask
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Mask
 from ..heuristics._repair import added_face_costs, marginal_costs, polish, repair
 from ..program._program import Choice, Program
 from ._dive import Dive, packing_cost

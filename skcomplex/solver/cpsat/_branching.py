@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import numpy as np
 from ortools.sat.python import cp_model
 
-from ..._runtime import Runtime
+from ..._utils.runtime import Runtime
 from ..program._grid import TOLERANCE
 from ..program._program import Choice, Program
 from ._encoding import Model

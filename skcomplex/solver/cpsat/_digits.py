@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._runtime import Runtime
+from ..._utils.runtime import Runtime
 from ..program._program import Choice, Program
 from ._branching import run_model
 from ._encoding import Model

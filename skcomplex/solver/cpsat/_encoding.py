@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 from ortools.sat.python.cp_model import INT_MAX, CpModel
 
-from ..._runtime import Runtime
-from ..._typing import Ints, Mask
+from ..._utils.runtime import Runtime
+from ..._utils.typing import Ints, Mask
 from ..program._counts import fewest_faces
 from ..program._program import Choice, Level, Program
 

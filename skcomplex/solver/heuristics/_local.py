@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._runtime import Runtime
+from ..._utils.runtime import Runtime
 from ..program._grid import TOLERANCE
 from ..program._program import Choice, Program
 from ._repair import marginal_costs, polish, repair

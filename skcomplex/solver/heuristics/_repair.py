@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._typing import Floats, Ints, Mask
+from ..._utils.typing import Floats, Ints, Mask
 from ..program._program import Choice, Level, Program, ranked_at
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._checks import check_number
-from ..._typing import Floats, Ints
+from ..._utils.checks import check_number
+from ..._utils.typing import Floats, Ints
 from ...topology._indexing import (
     cofaces,
     faces_of,

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._typing import Ints, Mask
+from ..._utils.typing import Ints, Mask
 from ...topology._indexing import locate
 
 #: Which variables of each level are 1.

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from skcomplex import JointSimplicialLearner, Signals
-from skcomplex._runtime import Runtime
+from skcomplex._utils.runtime import Runtime
 from skcomplex.datasets import make_simplicial_signals
 from skcomplex.metrics import simplex_f1
 from skcomplex.models.gaussian import _mean_field, _spectrum

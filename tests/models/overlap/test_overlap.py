@@ -10,7 +10,7 @@ from scipy import sparse
 
 from skcomplex import HierarchicalLearner, Signals, SimplicialComplex
 from skcomplex import JointSimplicialLearner as Joint
-from skcomplex._runtime import Runtime
+from skcomplex._utils.runtime import Runtime
 from skcomplex.datasets import load_coauthorship
 from skcomplex.metrics import simplex_f1
 from skcomplex.models.overlap._sharing import SharedSamples, presence

@@ -7,7 +7,7 @@ from oracles import milp_optimum, rows, simplices, trace_costs
 from scipy import sparse
 
 from skcomplex import GreedyLearner, HierarchicalLearner, JointSimplicialLearner, Signals
-from skcomplex._runtime import Runtime
+from skcomplex._utils.runtime import Runtime
 from skcomplex.models import Task
 from skcomplex.models.paper._smoothness import Smoothness
 from skcomplex.models.smoothness import _blocks, _grids

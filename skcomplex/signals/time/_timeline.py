@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from ._arrays import Matrix
-from ._time_index import read_order
+from ..._utils.typing import Floats, Ints
+from ..reading._arrays import Matrix
+from ._index import read_order
 
 
 @dataclass(frozen=True)

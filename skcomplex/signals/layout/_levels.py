@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from ..topology._indexing import all_simplices, level_name
-from ..topology._names import (
+from ..._utils.typing import Floats, Ints
+from ...topology._indexing import all_simplices, level_name
+from ...topology._names import (
     Names,
     describe,
 )
-from ._arrays import (
+from ..reading._arrays import (
     Matrix,
     as_array,
     as_floats,
@@ -26,12 +26,12 @@ from ._arrays import (
     has_missing,
     labels_of,
 )
-from ._frames import warn_of_counters
-from ._given import Given
+from ..reading._frames import warn_of_counters
+from ..reading._given import Given
+from ..time._timeline import Timeline
 from ._labels import mention_nodes
 from ._pairs import Folding
 from ._squares import check_not_vectorized, unstack
-from ._timeline import Timeline
 
 
 @dataclass(frozen=True)

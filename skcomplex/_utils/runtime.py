@@ -14,9 +14,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from tqdm.auto import tqdm
 
-from ._checks import check_count, check_number, check_option
-from ._threads import count_threads, one_blas_thread
-from ._warn import warn
+from .checks import check_count, check_number, check_option
+from .threads import count_threads, one_blas_thread
+from .warn import warn
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

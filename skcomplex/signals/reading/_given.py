@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._typing import Floats
-from ..topology._names import Names, check_names, find_name
+from ..._utils.typing import Floats
+from ...topology._names import Names, check_names, find_name
 from ._arrays import (
     Matrix,
     as_array,

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Ints
-from .._warn import warn
-from ..topology._names import Names, as_rows, describe, node_indices, spelling
+from ..._utils.typing import Ints
+from ..._utils.warn import warn
+from ...topology._names import Names, as_rows, describe, node_indices, spelling
 
 JOINT = re.compile(r"[\W_]+")
 

@@ -41,5 +41,5 @@ def _parts(value: Any) -> Iterator[Any]:
 
 @cache
 def _package_digest() -> bytes:
-    paths = sorted(Path(__file__).parent.rglob("*.py"))
+    paths = sorted(Path(__file__).parents[1].rglob("*.py"))
     return sha256(b"".join(path.read_bytes() for path in paths)).digest()

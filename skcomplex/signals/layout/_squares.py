@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from .._warn import warn
-from ..topology._indexing import nodes_of
-from ..topology._names import Names, check_names, find_name
-from ._arrays import as_array, as_floats, is_frame, labels_of
-from ._frames import check_frame
+from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
+from ...topology._indexing import nodes_of
+from ...topology._names import Names, check_names, find_name
+from ..reading._arrays import as_array, as_floats, is_frame, labels_of
+from ..reading._frames import check_frame
 from ._pairs import differ
 
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints, Mask
-from ._dates import look_like_dates, parse_dates
+from ..._utils.typing import Floats, Ints, Mask
+from ..reading._dates import look_like_dates, parse_dates
 
 TIME_NAME = re.compile(
     r"(?i)(^|[\W_])(t|time\w*|date\w*|day|week|month|quarter|year|hour|minute|second|step"

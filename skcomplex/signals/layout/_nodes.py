@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..topology._indexing import nodes_of
-from ..topology._names import (
+from ...topology._indexing import nodes_of
+from ...topology._names import (
     Names,
     check_distinct_spelling,
     check_names,
     sorted_names,
     spelling,
 )
-from ._given import Given
+from ..reading._given import Given
 
 
 def given_names(node_names: Any, nodes: Given | None, axis: int) -> Names | None:

@@ -8,11 +8,11 @@ from unicodedata import normalize
 import numpy as np
 from scipy import sparse
 
-from .._typing import Floats, Ints
-from ..topology._names import Names, as_name, describe, sorted_names
+from ..._utils.typing import Floats, Ints
+from ...topology._names import Names, as_name, describe, sorted_names
+from ..time._index import are_gaps, as_times
 from ._arrays import blank, cells_of, column_floats, is_frame
 from ._frames import separator_hint
-from ._time_index import are_gaps, as_times
 
 #: The largest array, nearly all NaN, that an edge table may be spread into.
 MOST_MISSING = 20_000_000

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import check_option
-from .._typing import Floats, Ints, Mask
-from ..topology._names import Names, describe
+from ..._utils.checks import check_option
+from ..._utils.typing import Floats, Ints, Mask
+from ...topology._names import Names, describe
 
 
 @dataclass(frozen=True)

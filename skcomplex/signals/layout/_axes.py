@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_option
-from .._warn import warn
-from ..topology._indexing import nodes_of
-from ._arrays import dense, labels_of
-from ._given import Given
+from ..._utils.checks import check_option
+from ..._utils.warn import warn
+from ...topology._indexing import nodes_of
+from ..reading._arrays import dense, labels_of
+from ..reading._given import Given
 from ._labels import labelled_pairs
 
 LINES = ("rows", "columns")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import is_numeral
-from .._warn import warn
+from ..._utils.checks import is_numeral
+from ..._utils.warn import warn
 from ._arrays import blank, cells_of, columns_of
 
 #: What pandas and polars call a column without a header.

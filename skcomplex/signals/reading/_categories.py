@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import is_numeral
-from .._typing import Floats, Ints
-from .._warn import warn
+from ..._utils.checks import is_numeral
+from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
 from ._arrays import DECIMAL_COMMA, blank, cells_of, column_floats, columns_of, is_numeric
 from ._dates import look_like_dates
 

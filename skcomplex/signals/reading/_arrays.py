@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from .._checks import is_numeral, real_array
-from .._typing import Floats
+from ..._utils.checks import is_numeral, real_array
+from ..._utils.typing import Floats
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 
