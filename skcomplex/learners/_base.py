@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._utils.checks import check_count, check_number, check_sizes
+from .._utils.memo import one_fit
 from .._utils.runtime import Runtime
 from .._utils.typing import Ints
 from .._utils.warn import warn
@@ -230,6 +231,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         higher = check_sizes(self.higher_sizes)
         return [_size(self.C1, "C1"), _size(self.C2, "C2"), *higher]
 
+    @one_fit()
     def _learn(self, model: Model, signals: Signals, runtime: Runtime) -> dict[str, Any]:
         """Return the fitted attributes."""
         asked, n_nodes = self._sizes(), signals.n_nodes

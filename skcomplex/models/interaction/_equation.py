@@ -57,14 +57,11 @@ class Equation:
         rows = design.complete_rows(
             node, sorted(sources, key=lambda s: design.missing[s].sum())
         )
-        response, serial = (
-            design.response(node)[rows],
-            preparation.targets.cleaning.serial,
-        )
+        response = design.response(node)[rows]
         fit = regress(
             design.family(node), design.terms(node, names, rows), response, WEAK_RIDGE
         )
-        if len(response) > 2 * len(fit.coefficients) and fit.converged:
+        if lines and len(response) > 2 * len(fit.coefficients) and fit.converged:
             fit = _with_curves(design, node, lines, fit, rows)
         ends = fit.sizes.cumsum().tolist()
         places = dict(zip(fit.terms.names, map(slice, [0, *ends], ends)))
@@ -75,7 +72,10 @@ class Equation:
         if len(response) > len(fit.coefficients) and len(names):
             left = np.square(response - fit.family.mean(fit.linear)).mean()
             explained = max(1 - left / (response.var() + 1e-300), 0)
-        covariance = robust_covariance(fit, serial)
+        # A node without neighbours has no effect to report.
+        covariance = np.full((len(fit.coefficients),) * 2, np.nan)
+        if len(neighbours):
+            covariance = robust_covariance(fit, preparation.targets.cleaning.serial)
         return cls(
             fit.family,
             places,

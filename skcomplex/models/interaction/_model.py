@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._utils.checks import check_count
+from ..._utils.memo import once_in_a_fit
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats, Ints
 from ...costs import most_similar
@@ -124,6 +125,7 @@ class Interaction(SignedModel):
         preparation = self._preparation(signals)
         return robust_design(preparation, preparation.apply(signals))
 
+    @once_in_a_fit
     def _preparation(self, signals: Signals) -> Preparation:
         return Preparation.fit(
             signals, self._lag, read_column_types(self.column_types, signals)

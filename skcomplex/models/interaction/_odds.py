@@ -1,6 +1,6 @@
 """From statistics to costs: minus the log-odds under a mixture that is fitted to them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import comb
 
 import numpy as np
@@ -33,15 +33,6 @@ def fit_odds(pairs: Tests, triples: Tests, faces: Ints, task: Task) -> Odds:
     """Fit the mixtures and the two densities by expectation and maximisation."""
     curved, n_pairs = pairs.curved, len(pairs.z)
     assert curved is not None
-    if n_pairs > 1 and not (pairs.z.any() or curved.any() or len(faces)):
-        # No regression has run, so one pair stands for all.
-        one = fit_odds(
-            Tests(pairs.z[:1], pairs.signed[:1], curved[:1]), triples, faces, task
-        )
-        probabilities = one.probabilities[0].repeat(n_pairs), one.probabilities[1]
-        return replace(
-            one, edge_costs=one.edge_costs.repeat(n_pairs), probabilities=probabilities
-        )
     # A blank row gives the cost of the triples that were not screened.
     blank = Tests(np.zeros((1, *triples.z.shape[1:])), np.ones(1, dtype=bool))
     factors = [

@@ -56,7 +56,10 @@ class Selection:
     def run(self) -> SignedCosts:
         """Return the costs of the last round."""
         for number in range(1, MOST_ROUNDS + 1):
-            costs = self._weigh(self._refit())
+            products = self._refit()
+            if all(node.loss == np.inf for node in self._nodes):
+                return self._without_evidence()
+            costs = self._weigh(products)
             grew = self._select(costs.lists)
             self._runtime.report(
                 f"refit {number}: {len(self._edges)} edges, {len(self._triangles)} "
@@ -72,7 +75,17 @@ class Selection:
                 "those of the last. Check for nodes that nearly repeat each other.",
                 ConvergenceWarning,
             )
-        return costs
+        return costs._replace(lists=costs.lists[: self._task.order])
+
+    def _without_evidence(self) -> SignedCosts:
+        """Return one cost for all simplices, as no regression could be fitted."""
+        cost = round(np.log(self._task.n_nodes), 6)
+        return SignedCosts(
+            [
+                screened(self._task, no_simplices(order), np.empty(0), cost)
+                for order in (1, 2)[: self._task.order]
+            ]
+        )
 
     def _refit(self) -> Floats:
         """Refit each node, and return the candidates' statistics (m, 3, n_delays)."""
