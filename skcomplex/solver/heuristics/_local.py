@@ -1,4 +1,4 @@
-"""Local search: tear out part of a choice and rebuild it, with some noise."""
+"""Large neighbourhood search: remove part of a choice and rebuild it, with some noise."""
 
 import numpy as np
 
@@ -7,9 +7,21 @@ from ..program._grid import TOLERANCE
 from ..program._program import Choice, Program
 from ._repair import marginal_costs, polish, repair
 
-#: Simplices visited, over all rebuilds since the last gain, before the search gives up.
+#: The search gives up after this many simplices visited, or this many rebuilds, since
+#: the last improvement.
 PATIENCE = 3_000_000
 MOST_REBUILDS = 1000
+#: An improvement counts for that only if it closes this share of the gap to the bound.
+LEAST_PROGRESS = 1e-3
+#: The temperature at which worse choices are accepted, as a share of the gap.
+TEMPERATURE = 0.05
+#: A restart may drop all optional simplices of a level that has fewer than this.
+SMALL_LEVEL = 50
+#: The most simplices that a rebuild drops at random, and that it adds beyond the size.
+MOST_DROPPED = 8
+MOST_OVERSHOOT = 8
+#: The smallest factor by which a rebuild scales the cost of a face.
+LEAST_DISCOUNT = 0.2
 
 
 def improve(
@@ -19,54 +31,59 @@ def improve(
     rng: np.random.Generator,
     runtime: Runtime,
 ) -> Choice:
-    """Return the best choice met. Only the deadline makes it depend on the clock."""
+    """Return the best choice found. Only the deadline makes it depend on the clock."""
     best = current = start
-    least = cost = program.objective(start)
+    best_cost = current_cost = program.objective(start)
     patience = min(program.n_free // 2, PATIENCE // program.n_variables, MOST_REBUILDS)
     idle = 0
-    while idle < patience and least - bound > TOLERANCE and not runtime.expired():
+    while idle < patience and best_cost - bound > TOLERANCE and not runtime.expired():
         idle += 1
         rebuilt = _rebuild(program, current, rng)
         if rebuilt is None:
             continue
-        value = program.objective(rebuilt)
-        # Steps uphill, small beside the gap, lead out of local optima.
-        if value <= cost + 0.05 * (least - bound) * rng.exponential():
-            current, cost = rebuilt, value
-        if value < least:
-            idle *= value > least - 1e-3 * (least - bound)
-            best, least = rebuilt, value
+        cost = program.objective(rebuilt)
+        gap = best_cost - bound
+        # As in simulated annealing, accept a slightly worse choice to leave a local optimum.
+        if cost <= current_cost + TEMPERATURE * gap * rng.exponential():
+            current, current_cost = rebuilt, cost
+        if cost < best_cost:
+            if cost <= best_cost - LEAST_PROGRESS * gap:
+                idle = 0
+            best, best_cost = rebuilt, cost
     return best
 
 
 def _rebuild(program: Program, choice: Choice, rng: np.random.Generator) -> Choice | None:
+    """Change one level by a random move, and return the repaired choice, if any."""
     levels = program.levels
     k = int(rng.integers(1, len(levels)))
-    level, kept = levels[k], [on.copy() for on in choice]
+    level = levels[k]
     if not len(level.costs):
         return None
-    loose = np.flatnonzero(choice[k] & ~level.required)
-    move = rng.integers(4) if len(loose) else 0
-    if move == 0:  # start anew from a stranger, beside the old choice or in its place
-        if len(loose) < 50 and rng.random() < 0.5:
-            kept[k][loose] = False
-        kept[k][level.by_cost[int(len(level.costs) * rng.random() ** 3)]] = True
-    elif move == 1:  # give up a node
-        node = rng.choice(level.simplices[rng.choice(loose)])
-        kept[k][loose[(level.simplices[loose] == node).any(axis=1)]] = False
-    elif move == 2:  # give up the faces of a simplex
-        shared = np.isin(level.faces[loose], level.faces[rng.choice(loose)])
-        kept[k][loose[shared.any(axis=1)]] = False
-    else:
-        kept[k][rng.choice(loose, rng.integers(1, 9))] = False
-    # Faces look cheaper than they are, since later simplices may share them.
-    least = rng.uniform(0.2, 1)
-    discounts = [rng.uniform(least, 1, len(on)) for on in choice[:-1]]
+    kept = [on.copy() for on in choice]
+    optional = np.flatnonzero(choice[k] & ~level.required)
+    move = rng.integers(4) if len(optional) else 0
+    if move == 0:  # add a random simplex, likelier a cheap one; at times restart from it
+        if len(optional) < SMALL_LEVEL and rng.random() < 0.5:
+            kept[k][optional] = False
+        rank = int(len(level.costs) * rng.random() ** 3)
+        kept[k][level.by_cost[rank]] = True
+    elif move == 1:  # drop the simplices that contain a random node
+        node = rng.choice(level.simplices[rng.choice(optional)])
+        kept[k][optional[(level.simplices[optional] == node).any(axis=1)]] = False
+    elif move == 2:  # drop a random simplex, and those that share a face with it
+        shared = np.isin(level.faces[optional], level.faces[rng.choice(optional)])
+        kept[k][optional[shared.any(axis=1)]] = False
+    else:  # drop a few simplices at random
+        kept[k][rng.choice(optional, rng.integers(1, MOST_DROPPED + 1))] = False
+    # Discount the faces at random, since simplices added later may share their cost.
+    lowest = rng.uniform(LEAST_DISCOUNT, 1)
+    discounts = [rng.uniform(lowest, 1, len(on)) for on in choice[:-1]]
     rebuilt = repair(
         program,
         program.interior(kept) if k + 1 < len(levels) else kept,
         marginal_costs(program, choice),
         discounts=discounts,
-        overshoot=int(rng.integers(min(level.size, 8) + 1)),
+        overshoot=int(rng.integers(min(level.size, MOST_OVERSHOOT) + 1)),
     )
-    return rebuilt and polish(program, rebuilt)
+    return None if rebuilt is None else polish(program, rebuilt)

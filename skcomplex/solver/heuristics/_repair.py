@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from ..._utils.typing import Floats, Ints, Mask
 from ..program._program import Choice, Level, Program, ranked_at
 
+#: The share of the surplus that is dropped before the costs are computed again.
+TRIM_PACE = 1 / 8
+
 
 def repair(
     program: Program,
@@ -21,15 +24,19 @@ def repair(
 ) -> Choice | None:
     """Trim or grow `start` to a feasible choice, from the top level down.
 
-    A new face displaces a simplex that costs about its level's multiplier, so only its
-    cost above that counts. While growing, that is scaled by `discounts`, and a
-    level takes `overshoot` simplices too many, to give the worst back. Each step
-    takes the share `pace` of what is missing. Return None if the caps or the lists
-    do not allow the sizes.
+    A simplex is charged for the faces that it adds. Each such face replaces another
+    simplex of the level below, which costs about that level's multiplier, so only the
+    cost above the multiplier is charged.
+
+    While a level grows, these charges are scaled by `discounts`, and each step adds the
+    share `pace` of the simplices still missing. It grows to `overshoot` simplices beyond
+    its size, and then the costliest are dropped. Return None if the sizes cannot be
+    reached with the listed simplices under the caps.
     """
     held = program.closure([level.required for level in program.levels])
     for k in range(len(held) - 1, 0, -1):
-        level, n_faces = program.levels[k], len(held[k - 1])
+        level = program.levels[k]
+        n_faces = len(held[k - 1])
         if level.cap and level.load(held[k], n_faces).max(initial=0) > level.cap:
             return None
         chosen = held[k].copy()
@@ -51,7 +58,11 @@ def repair(
 
 
 def polish(program: Program, choice: Choice) -> Choice:
-    """Choose each level anew given the others. No cost rises, and no surplus stays."""
+    """Choose the cheapest simplices of each level in turn, with the others fixed.
+
+    The cost never rises. A level exceeds its size only by simplices that are required,
+    are faces of chosen ones, or have a negative cost.
+    """
     choice = list(choice)
     for k in range(len(choice) - 1, -1, -1):
         level = program.levels[k]
@@ -69,15 +80,17 @@ def marginal_costs(program: Program, choice: Choice) -> list[float]:
     for level, on, above, on_above in zip(
         program.levels, choice, program.levels[1:], choice[1:]
     ):
-        filling = on & ~level.required & (above.load(on_above, len(on)) == 0)
-        multipliers.append(float(level.costs[filling].max(initial=0)))
+        is_face = above.load(on_above, len(on)) > 0
+        optional = on & ~level.required & ~is_face
+        multipliers.append(float(level.costs[optional].max(initial=0)))
     return multipliers
 
 
 def _cheapest(level: Level, held: Mask, allowed: Mask) -> Mask:
-    """Add to `held` what pays for itself, then the cheapest until the level is full."""
+    """Add to `held` all of negative cost, then the cheapest until the level is full."""
     chosen = held | (allowed & (level.costs < 0))
-    if (missing := level.size - int(np.count_nonzero(chosen))) > 0:
+    missing = level.size - int(np.count_nonzero(chosen))
+    if missing > 0:
         rest = np.flatnonzero(allowed & ~chosen)
         chosen[rest[_least(level.costs[rest], missing)]] = True
     return chosen
@@ -86,7 +99,7 @@ def _cheapest(level: Level, held: Mask, allowed: Mask) -> Mask:
 def added_face_costs(
     program: Program, k: int, held: Choice, multipliers: Sequence[float]
 ) -> Floats:
-    """Return what each face of level k would add to the cost of what is held."""
+    """Return the cost of adding each simplex of level k - 1, with its faces, to `held`."""
     face_costs = np.zeros(0)
     for j, level in enumerate(program.levels[:k]):
         added = np.maximum(level.over_faces(face_costs) + level.costs - multipliers[j], 0)
@@ -109,7 +122,10 @@ def _grow(
     """Add the simplices that cost least with their faces, in shrinking batches."""
     level = program.levels[k]
     one_by_one = any(lower.cap for lower in program.levels[:k])
-    while (missing := size - np.count_nonzero(chosen)) > 0 or level.has_gains:
+    while True:
+        missing = size - np.count_nonzero(chosen)
+        if missing <= 0 and not level.has_gains:
+            return
         present = program.closure([*held[:k], chosen, *held[k + 1 :]])
         face_costs = added_face_costs(program, k, present, multipliers) * discount
         costs = level.costs + level.over_faces(face_costs)
@@ -127,17 +143,17 @@ def _grow(
 def _trim(level: Level, chosen: Mask, held: Mask, face_costs: Floats) -> None:
     """Drop the surplus, first the simplices with the largest share of the cost."""
     while (surplus := int(np.count_nonzero(chosen)) - level.size) > 0:
-        loose = np.flatnonzero(chosen & ~held)
-        faces = level.faces[loose]
+        optional = np.flatnonzero(chosen & ~held)
+        faces = level.faces[optional]
         load = level.load(chosen, len(face_costs))[faces]
-        saving = level.costs[loose] + np.where(load == 1, face_costs[faces], 0).sum(
-            axis=1
-        )
-        share = level.costs[loose] + (face_costs[faces] / load).sum(axis=1)
-        loose, share = loose[saving >= 0], share[saving >= 0]
-        if not len(loose):
+        # Dropping a simplex also saves the faces that no other one uses.
+        freed = np.where(load == 1, face_costs[faces], 0).sum(axis=1)
+        saves = level.costs[optional] + freed >= 0
+        if not saves.any():
             return
-        chosen[loose[_least(-share, -(-surplus // 8))]] = False
+        share = level.costs[optional] + (face_costs[faces] / load).sum(axis=1)
+        costliest = _least(-share[saves], ceil(TRIM_PACE * surplus))
+        chosen[optional[saves][costliest]] = False
 
 
 def _least(values: NDArray, count: int) -> Ints:
@@ -155,6 +171,7 @@ def _within_cap(level: Level, offered: Ints, chosen: Mask, n_faces: int) -> Ints
     if not level.cap:
         return offered
     faces = level.faces[offered]
+    # For each face of each offered simplex, count the earlier ones on the same face.
     order = np.argsort(faces.ravel(), kind="stable")
     queue = faces.ravel()[order]
     ahead = np.empty_like(queue)
