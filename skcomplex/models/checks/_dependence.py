@@ -6,48 +6,64 @@ import numpy as np
 
 from ..._utils.typing import Floats, Ints
 
+#: With fewer steps, no dependence is measured.
+FEWEST_STEPS = 10
+#: Slow trends are removed by centring blocks of at most this many steps.
 BLOCK = 100
+#: If recordings are shorter on average, their means are too noisy to be removed.
+SHORTEST_RECORDING = 30
+#: From this autocorrelation on, a node's last value leaves nothing to explain.
+DETERMINISTIC = 0.9999
+#: Keeps the regression on the last values solvable if they are collinear.
+RIDGE = 1e-6
+#: In an epidemic, the mean z² of effects on inactive nodes is this many times larger.
+ACTIVATION_RATIO = 8
 
 
 class Dependence(NamedTuple):
-    """Sums of z², beyond what chance would give."""
+    """Evidence of dependence: sums of squared z-scores, less what chance would give."""
 
-    #: Of each node on its own last value, and on the others' last values.
-    memory: float = 0.0
+    #: Of each node on its own last value.
+    autocorrelation: float = 0.0
+    #: Of each node on the last values of the others, given its own.
     lagged: float = 0.0
-    #: Between what the last values leave unexplained.
+    #: Between nodes in the same step, given the last values of all.
     simultaneous: float = 0.0
     #: For two states: whether others make a node turn active, but not stay so.
     only_activates: bool = False
 
     @classmethod
     def of(cls, before: Floats, now: Floats, recording: Ints, two_states: bool) -> Self:
-        """Measure series (n_nodes, n_steps), given the recording of each step."""
-        if now.shape[1] < 10:
+        """Measure the dependence of `now` (n_nodes, n_steps) on itself and on `before`.
+
+        `before` holds the values one step earlier, and `recording` each step's recording.
+        """
+        if now.shape[1] < FEWEST_STEPS:
             return cls()
         inactive = before == np.fmin.reduce(before, axis=None)
-        if two_states:  # after a step without activity comes a restart
+        if two_states:  # if no node was active, any activity came from outside
             steps = ~inactive.all(axis=0)
             before, now, inactive = before[:, steps], now[:, steps], inactive[:, steps]
             recording = recording[steps]
-        if (n_steps := now.shape[1]) < 10:
+        n_steps = now.shape[1]
+        if n_steps < FEWEST_STEPS:
             return cls()
-        past, present = (_unit(_levelled(x, recording)) for x in (before, now))
-        memory = np.einsum("ij,ij->i", past, present)
-        news = (
-            _unit(present - memory[:, None] * past) * (np.abs(memory) < 0.9999)[:, None]
-        )
-        lagged = news @ past.T
-        loads = np.linalg.solve(
-            past @ past.T + 1e-6 * np.eye(len(past)), past @ present.T
-        )
-        rest = _unit(present - loads.T @ past)
-        upper = np.triu_indices(len(past), 1)
+        past = _unit(_detrended(before, recording))
+        present = _unit(_detrended(now, recording))
+        autocorrelation = np.einsum("ij,ij->i", past, present)
+        innovations = _unit(present - autocorrelation[:, None] * past)
+        innovations[np.abs(autocorrelation) >= DETERMINISTIC] = 0
+        lagged = innovations @ past.T
         np.fill_diagonal(lagged, 0)
+        coefficients = np.linalg.solve(
+            past @ past.T + RIDGE * np.eye(len(past)), past @ present.T
+        )
+        residuals = _unit(present - coefficients.T @ past)
+        upper = np.triu_indices(len(past), 1)
         return cls(
-            _excess(memory, n_steps),
+            _excess(autocorrelation, n_steps),
             _excess(np.r_[lagged[upper], lagged.T[upper]], n_steps),
-            _excess((rest @ rest.T)[upper], n_steps - len(past)),
+            _excess((residuals @ residuals.T)[upper], n_steps - len(past)),
             two_states and _only_activates(before, now, inactive, lagged),
         )
 
@@ -55,7 +71,7 @@ class Dependence(NamedTuple):
 def _only_activates(
     past: Floats, present: Floats, inactive: np.ndarray, lagged: Floats
 ) -> bool:
-    """Compare the strongest effects on inactive nodes with the same on active ones."""
+    """Tell whether the strongest lagged effects act on a node only while it is inactive."""
     strongest = np.argsort(-lagged, axis=None)[: max(len(past) // 2, 3)]
     node, other = np.divmod(strongest, len(past))
     effects = []
@@ -63,20 +79,18 @@ def _only_activates(
         x, y = (_unit(np.where(steps, v, np.nan)) for v in (past[other], present[node]))
         effects.append(np.einsum("ij,ij->i", x, y) * np.sqrt(steps.sum(axis=1)))
     on_inactive, on_active = (np.square(z).mean() - 1 for z in effects)
-    return bool(on_active < on_inactive / 8 + 1)
+    return bool(on_active < on_inactive / ACTIVATION_RATIO + 1)
 
 
-def _levelled(series: Floats, recording: Ints) -> Floats:
-    """Take out the mean of each block of steps, and with it baselines and slow trends."""
+def _detrended(series: Floats, recording: Ints) -> Floats:
+    """Subtract the mean of each block of steps, to remove baselines and slow trends."""
     starts = np.flatnonzero(np.diff(recording, prepend=-1))
-    if len(starts) > len(recording) / 30:  # short recordings have no baseline to tell
+    if len(starts) > len(recording) / SHORTEST_RECORDING:
         return series
     starts = np.union1d(starts, np.arange(0, len(recording), BLOCK))
     lengths = np.diff(starts, append=len(recording))
-    sums, counts = (
-        np.add.reduceat(x, starts, axis=1)
-        for x in (np.nan_to_num(series), 1 - np.isnan(series))
-    )
+    sums = np.add.reduceat(np.nan_to_num(series), starts, axis=1)
+    counts = np.add.reduceat(~np.isnan(series), starts, axis=1, dtype=np.int64)
     return series - (sums / np.maximum(counts, 1)).repeat(lengths, axis=1)
 
 
@@ -84,15 +98,19 @@ def _unit(rows: Floats) -> Floats:
     """Return centred rows of length 1, with 0 for a missing value."""
     missing = np.isnan(rows)
     rows = np.where(missing, 0, rows)
-    rows -= rows.sum(axis=1, keepdims=True) / np.maximum(
-        (~missing).sum(1, keepdims=True), 1
-    )
+    counts = (~missing).sum(axis=1, keepdims=True)
+    rows -= rows.sum(axis=1, keepdims=True) / np.maximum(counts, 1)
     rows[missing] = 0
     return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
 
 
 def _excess(correlations: Floats, n_steps: int) -> float:
     """Return the evidence of a few strong correlations or of many weak ones, if any."""
-    squares, count = n_steps * np.square(correlations), len(correlations)
-    few = np.maximum(squares - 2 * np.log(count) - 4, 0).sum()
-    return float(max(few, squares.sum() - 1.05 * count - 4 * np.sqrt(2 * count)))
+    squares = n_steps * np.square(correlations)
+    count = len(correlations)
+    # Without dependence each z² is chi-squared with one degree of freedom. The largest is
+    # then about 2 log(count), and the sum has mean count and variance 2 count. Both
+    # thresholds add a margin to these.
+    few_strong = np.maximum(squares - 2 * np.log(count) - 4, 0).sum()
+    many_weak = squares.sum() - 1.05 * count - 4 * np.sqrt(2 * count)
+    return float(max(few_strong, many_weak))

@@ -1,4 +1,4 @@
-"""What a model says of signals that it cannot use."""
+"""Errors and warnings for signals that a model cannot use."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -25,10 +25,13 @@ def warn_of_unused(
     targets: bool = False,
 ) -> None:
     """Warn of signals beyond the orders that a model reads, and of unread targets."""
-    unused = ["targets"] * (signals.targets is not None and not targets)
-    for order in range(3) if orders else ():
-        if order not in (orders or ()) and values_on(signals, order) is not None:
-            unused.append(f"X{order}")
+    unused = []
+    if signals.targets is not None and not targets:
+        unused.append("targets")
+    if orders:
+        for order in range(3):
+            if order not in orders and values_on(signals, order) is not None:
+                unused.append(f"X{order}")
     if unused:
         warn(
             f"{model!r} does not use {' or '.join(unused)}. Leave that out, or choose "
@@ -42,7 +45,7 @@ def node_label(signals: Signals, node: int) -> str:
 
 
 def check_plain_numbers(model: Any, signals: Signals, allow_nan: bool = False) -> None:
-    """Refuse text, covariates and unannounced NaN, for a model that reads no tables."""
+    """Refuse text, covariates, and NaN that neither the model nor the user allowed."""
     for node, categories in categories_of(signals).items():
         if categories.labels:
             raise ValueError(
@@ -57,7 +60,8 @@ def check_plain_numbers(model: Any, signals: Signals, allow_nan: bool = False) -
             f'{model!r} cannot adjust for covariates. Use cost="interaction", or leave '
             "them out."
         )
-    if not allow_nan and (message := unannounced_nan(signals)):
+    message = unannounced_nan(signals)
+    if message and not allow_nan:
         raise ValueError(f'{message} cost="auto" and "interaction" need no such flag.')
 
 

@@ -13,6 +13,20 @@ from ._redundancy import Redundancy
 from ._wild_values import CODES
 
 ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uid)$)|[a-z]I[Dd]$")
+#: With fewer rows, no column is taken for a total, for an ID, or for a long table's key.
+FEWEST_FOR_TOTAL = 20
+FEWEST_FOR_ID = 30
+FEWEST_FOR_KEYS = 50
+#: A long table has at most this many columns. Only its first rows are looked at.
+MOST_LONG_COLUMNS = 4
+HEAD_ROWS = 5000
+#: The distinct values as a share of the rows: at most this in each key of a long table,
+#: and more than this in both keys together.
+MOST_DISTINCT_KEYS = 0.7
+LEAST_DISTINCT_PAIRS = 0.9
+#: The fewest distinct values in a long table's sorted key, and in a column named as an ID.
+FEWEST_SORTED_KEYS = 11
+FEWEST_IDS = 12
 
 
 def warn_of_oddities(signals: Signals) -> None:
@@ -30,31 +44,41 @@ def warn_of_oddities(signals: Signals) -> None:
             "X0 looks like a long table with a row for each event, but its columns are read "
             "as nodes. Use Signals.from_events or from_edge_table, or pivot it."
         )
-    elif ids := [
-        k for k, name in enumerate(signals.node_names or ()) if _is_id(name, values[k])
-    ]:
-        warn(
-            f"Column {node_label(signals, ids[0])} looks like an ID, and is read as a node. "
-            "Drop it, or make it the index; with a time, the index tells subjects apart."
-        )
+    else:
+        for node, name in enumerate(signals.node_names or ()):
+            if _is_id(name, values[node]):
+                warn(
+                    f"Column {node_label(signals, node)} looks like an ID, and is read as a "
+                    "node. Drop it, or make it the index; with a time, the index tells "
+                    "subjects apart."
+                )
+                return
 
 
 def warn_of_plain_faults(signals: Signals) -> None:
-    """For a model that takes the values as they are, warn of codes and of a total."""
+    """Warn of codes for a missing value, and of a node that is the sum of the others.
+
+    This is for models that take the values as they are.
+    """
     for order in (0, 1):
         values = values_on(signals, order)
         if not isinstance(values, np.ndarray):
             continue
-        for extreme in (f.reduce(values, axis=None) for f in (np.fmin, np.fmax)):
-            if abs(extreme) > 9 and extreme in CODES and _stands_apart(values, extreme):
+        lowest = np.fmin.reduce(values, axis=None)
+        highest = np.fmax.reduce(values, axis=None)
+        for extreme in (lowest, highest):
+            is_long_code = abs(extreme) > 9 and extreme in CODES
+            if is_long_code and _stands_apart(values, extreme):
                 warn(
                     f"{describe_value(signals, order, values == extreme)}, far from all other "
                     "values. If that is a code for a missing value, make it NaN, and pass "
                     "Signals(..., allow_nan=True)."
                 )
     nodes = values_on(signals, 0)
-    if isinstance(nodes, np.ndarray) and len(nodes) > 3 and nodes.shape[1] >= 20:
-        part = nodes[:, :: 1 + nodes.shape[1] // 100]
+    if not isinstance(nodes, np.ndarray):
+        return
+    if len(nodes) > 3 and nodes.shape[1] >= FEWEST_FOR_TOTAL:
+        part = nodes[:, :: 1 + nodes.shape[1] // 100]  # up to 100 samples
         is_total = np.isclose(2 * part, part.sum(axis=0), atol=0).all(axis=1)
         if is_total.sum() == 1:
             warn(
@@ -67,7 +91,9 @@ def warn_of_redundancy(signals: Signals, equations: Sequence[Redundancy]) -> Non
     """Name the nodes of the first few equations, and what follows from them."""
     for nodes, derived in equations[:3]:
         others = [node_label(signals, node) for node in nodes if node != derived]
-        listed = ", ".join(others[:6]) + ", ..." * (len(others) > 6)
+        listed = ", ".join(others[:6])
+        if len(others) > 6:
+            listed += ", ..."
         if derived is None:
             warn(
                 f"The nodes {listed} sum to a constant, as shares of a whole, dummies of one "
@@ -91,11 +117,9 @@ def warn_of_doubtful_order(signals: Signals) -> None:
 def warn_of_nothing_shared(signals: Signals) -> None:
     """Warn if no sample holds two nodes."""
     counts = values_on(signals, 0)
-    if (
-        counts is not None
-        and values_on(signals, 1) is None
-        and (counts > 0).sum(axis=0).max() == 1
-    ):
+    if counts is None or values_on(signals, 1) is not None:
+        return
+    if (counts > 0).sum(axis=0).max() == 1:
         warn(
             "No two nodes share a sample, so nothing can be found. If each event has a time "
             "of its own, round the times; if a cell lists several nodes, split it."
@@ -113,27 +137,33 @@ def _is_symmetric(values: Floats) -> bool:
 
 def _is_long_table(values: Floats, names: Sequence[object] | None) -> bool:
     """Tell whether two leading columns are keys: each repeats, and together they do not."""
-    keys = values[:2, :5000]
-    if len(values) > 4 or keys.shape[1] < 50 or (keys % 1 != 0).any():
+    keys = values[:2, :HEAD_ROWS]
+    n_rows = keys.shape[1]
+    if len(values) > MOST_LONG_COLUMNS or n_rows < FEWEST_FOR_KEYS:
+        return False
+    if (keys % 1 != 0).any():
         return False
     counts = [len(np.unique(key)) for key in keys]
-    if min(counts) < 3 or max(counts) > 0.7 * keys.shape[1]:
+    if min(counts) < 3 or max(counts) > MOST_DISTINCT_KEYS * n_rows:
         return False
-    distinct_pairs = np.unique(keys, axis=1).shape[1] / keys.shape[1]
-    in_order = (np.diff(keys[0]) >= 0).all() and counts[0] > 10
-    named = all(ID_NAME.search(str(name)) for name in (names or [""])[:2])
-    return bool(named or (in_order and distinct_pairs > 0.9))
+    if names and all(ID_NAME.search(str(name)) for name in names[:2]):
+        return True
+    distinct_pairs = np.unique(keys, axis=1).shape[1] / n_rows
+    in_order = (np.diff(keys[0]) >= 0).all() and counts[0] >= FEWEST_SORTED_KEYS
+    return bool(in_order and distinct_pairs > LEAST_DISTINCT_PAIRS)
 
 
 def _is_id(name: object, row: Floats) -> bool:
-    if len(row) < 30 or (row[:30] % 1 != 0).any():
+    """Tell whether whole numbers are shuffled row numbers, or are named like an ID."""
+    if len(row) < FEWEST_FOR_ID or (row[:FEWEST_FOR_ID] % 1 != 0).any():
         return False
     count = len(np.unique(row))
-    # A counter has had its warning when the signals were read.
+    # Row numbers in order are left to the warning that `Signals` gives.
     shuffled = count == len(row) == np.ptp(row) + 1 and (np.diff(row) != 1).any()
-    return bool(shuffled or (ID_NAME.search(str(name)) and count > 11))
+    return bool(shuffled or (ID_NAME.search(str(name)) and count >= FEWEST_IDS))
 
 
 def _stands_apart(values: Floats, code: float) -> bool:
+    """Tell whether the code is further from all other values than their range is wide."""
     others = values[(values != code) & ~np.isnan(values)]
     return len(others) > 0 and np.abs(others - code).min() > np.ptp(others) > 0

@@ -5,18 +5,24 @@ import numpy as np
 from ..._utils.typing import Floats, Mask
 from ...signals import Signals, categories_of, covariates_of, dense, timeline_of
 
-#: A sorted column may step the wrong way this often, as when blocks were sorted apart.
+#: A sorted column may go the wrong way in this share of its changes, as it does when
+#: blocks of rows were sorted separately.
 MISPLACED = 0.02
-#: With fewer rows off its usual value, a column could be sorted by chance.
+#: If fewer rows differ from its most common value, a column could be sorted by chance.
 FEWEST_ROWS = 5
+#: A column is not checked further if, in its first `HEAD_ROWS`, it both rises and falls
+#: more than `MOST_REVERSALS` times.
+HEAD_ROWS = 200
+MOST_REVERSALS = 40
 
 
 def rows_may_be_serial(signals: Signals) -> bool:
-    """Tell whether trends and neighbouring rows are worth a look, if no lag says so.
+    """Tell whether the rows may be in time order, for a model that was given no lag.
 
-    They are with an index of times, and else in numbers that are not sorted.
+    They may if the index holds times, or if the table has no categories and is not sorted.
     """
-    timeline, covariates = timeline_of(signals), covariates_of(signals)
+    timeline = timeline_of(signals)
+    covariates = covariates_of(signals)
     if timeline.timed:
         return True
     if categories_of(signals) or (covariates and covariates.categories):
@@ -26,15 +32,17 @@ def rows_may_be_serial(signals: Signals) -> bool:
 
 def is_sorted_table(signals: Signals) -> bool:
     """Tell whether the rows are sorted or grouped by a column, their total, or as a whole."""
-    timeline, covariates = timeline_of(signals), covariates_of(signals)
+    timeline = timeline_of(signals)
+    covariates = covariates_of(signals)
     order = np.argsort(timeline.steps, kind="stable")
     values = dense(timeline.values[:, timeline.steps[order]])
     recording = timeline.recording[timeline.steps[order]]
     by_column = sorted_rows(values, recording)
-    # One sort cannot order most columns. In an outbreak without recovery, time does.
+    # Sorting a table orders only a few of its columns. If most are in order, it is rather
+    # a series, such as an outbreak without recovery.
     if by_column.sum() > max(len(values) / 2, 3):
         return False
-    # Equal rows have equal sums under irrational weights, and no others do.
+    # A sum with irrational weights serves as a hash, to find equal rows that are grouped.
     whole_rows = np.cos(np.arange(1.0, len(values) + 1)) @ np.nan_to_num(values)
     totals = np.nansum(values, axis=0)
     keys = [totals.round(9)[None], whole_rows.round(9)[None]]
@@ -45,11 +53,10 @@ def is_sorted_table(signals: Signals) -> bool:
 
 def sorted_rows(values: Floats, recording: np.ndarray) -> Mask:
     """Tell which rows of (n, n_samples) are sorted or grouped within the recordings."""
-    first = np.diff(values[:, :200], axis=1)
-    # Most series show at once that they are neither.
-    plainly_not = np.minimum((first > 0).sum(axis=1), (first < 0).sum(axis=1)) > 40
+    head = np.diff(values[:, :HEAD_ROWS], axis=1)
+    reversals = np.minimum((head > 0).sum(axis=1), (head < 0).sum(axis=1))
     found = np.zeros(len(values), dtype=bool)
-    for place in np.flatnonzero(~plainly_not):
+    for place in np.flatnonzero(reversals <= MOST_REVERSALS):
         known = ~np.isnan(values[place])
         found[place] = _is_sorted(values[place, known], recording[known])
     return found
@@ -61,10 +68,10 @@ def _is_sorted(row: Floats, recording: np.ndarray) -> bool:
     n_changes = np.count_nonzero(steps)
     if not n_changes or len(row) - counts.max() < FEWEST_ROWS:
         return False
-    if np.allclose(
-        steps, steps[0], rtol=1e-3, atol=0
-    ):  # a clock or a counter sorts nothing
+    # Equal steps are those of a clock or a counter, which is no sort key.
+    if np.allclose(steps, steps[0], rtol=1e-3, atol=0):
         return False
     monotone = min((steps > 0).sum(), (steps < 0).sum()) <= MISPLACED * n_changes
+    # Grouped: each value forms one run, and runs are longer than three rows on average.
     grouped = n_changes < len(counts) < len(row) / 3
     return bool(monotone or grouped)
