@@ -1,4 +1,4 @@
-"""Variables that are adjusted for, and are no nodes."""
+"""Variables that a model adjusts for, and that are not nodes."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -29,7 +29,8 @@ class Covariates:
             isinstance(covariates, list | tuple) or np.ndim(covariates) == 3
         )
         parts = [_as_table(part) for part in (covariates if listed else [covariates])]
-        found, wanted = [part.shape[0] for part in parts], nodes.lengths(axis)
+        found = [part.shape[0] for part in parts]
+        wanted = nodes.lengths(axis)
         if found != wanted:
             raise ValueError(
                 f"covariates has {_spell(found)} rows, but X0 has {_spell(wanted)} samples. "
@@ -38,7 +39,8 @@ class Covariates:
         given = Given("covariates", parts, listed).matched_to(nodes, 0, 1 - axis)
         given = given.with_categories(MOST_OF_A_COVARIATE)
         names = given.labels(1)
-        if shared := set(names or ()) & set(nodes.labels(axis) or ()):
+        shared = set(names or ()) & set(nodes.labels(axis) or ())
+        if shared:
             raise ValueError(
                 f"{shared.pop()!r} is both a covariate and a node. Drop it from X0."
             )
@@ -62,4 +64,5 @@ def _as_table(part: Any) -> Any:
 
 
 def _spell(lengths: list[int]) -> str:
-    return " + ".join(map(str, lengths[:5])) + " + ..." * (len(lengths) > 5)
+    text = " + ".join(map(str, lengths[:5]))
+    return f"{text} + ..." if len(lengths) > 5 else text

@@ -14,6 +14,10 @@ from .layout._axes import fits
 from .reading._arrays import as_array, borrow, is_frame
 from .reading._given import Given
 
+#: A second argument with columns for more than this share of the pairs is taken for a
+#: faulty X1, which must be reported, and not for a pipeline's y.
+NEARLY_ALL_PAIRS = 0.8
+
 
 def read_signals(
     X0: Any,
@@ -33,7 +37,7 @@ def read_signals(
                 "X0 is a Signals object, so X1 belongs in it: Signals(X0, X1). To add "
                 "node signals to an edge table, give from_edge_table its X0=."
             )
-        # Where only some pairs have signals, they limit the triangles already.
+        # If only some pairs have signals, those limit the triangles, however many nodes.
         if check_shape and X0.pairs is None:
             check_shape(X0.n_nodes, 0)
         return X0, None
@@ -41,8 +45,11 @@ def read_signals(
     if nodes and _is_vector_of_labels(nodes, X1, node_axis):
         X1 = None
     if check_shape and nodes:
-        either = node_axis == "auto" and X1 is not None
-        axis = int(np.argmin(nodes.shape) if either else node_axis != 0)
+        if node_axis == "auto" and X1 is not None:
+            # X1 has yet to decide the axis, so check the reading with fewer nodes.
+            axis = int(np.argmin(nodes.shape))
+        else:
+            axis = _axis_or_default(node_axis)
         check_shape(nodes.shape[axis], sum(nodes.lengths(axis)))
     signals = Signals(nodes, borrow(X1), node_axis=node_axis, allow_nan=allow_nan)
     if check_shape and signals.pairs is None:
@@ -51,24 +58,31 @@ def read_signals(
 
 
 def without_labels(X0: Any, X1: Any, node_axis: Any) -> Any:
-    """Return X1, or None if it can only be what a pipeline passes on to a later step."""
+    """Return X1, or None if it can only be the y that a pipeline passes to every step."""
     if X0 is None or X1 is None:
         return X1
-    given, nodes = X1, None if isinstance(X0, Signals) else Given.read(X0)
+    nodes = None if isinstance(X0, Signals) else Given.read(X0)
     n_rows = nodes.n_rows if nodes else len(X0)
     try:
-        shape = (X1 := as_array(X1, "X1")).shape
+        array = as_array(X1, "X1")
     except ValueError:  # a different number of labels for each row
         return None if len(X1) == n_rows else X1
+    shape = array.shape
     if shape[:1] != (n_rows,):
-        return given
-    if not nodes or len(shape) == 1:
-        return nodes and X1
-    axis = int(node_axis != 0)
+        return X1
+    if nodes is None:
+        return None
+    if len(shape) == 1:  # left to `read_signals`, which warns if it could be a signal
+        return array
+    axis = _axis_or_default(node_axis)
     n_nodes = nodes.shape[axis]
-    # Nearly as many columns as pairs are rather a faulty X1, which must be reported.
-    nearly = len(shape) == 2 and shape[1] > max(n_nodes, 0.8 * comb(n_nodes, 2))
-    return given if nearly or (len(shape) <= 3 and fits(nodes, X1, axis)) else None
+    if len(shape) == 2 and shape[1] > max(n_nodes, NEARLY_ALL_PAIRS * comb(n_nodes, 2)):
+        return X1
+    return X1 if len(shape) <= 3 and fits(nodes, array, axis) else None
+
+
+def _axis_or_default(node_axis: Any) -> int:
+    return 0 if node_axis == 0 else 1
 
 
 def _is_vector_of_labels(nodes: Given, X1: Any, node_axis: Any) -> bool:
@@ -76,7 +90,7 @@ def _is_vector_of_labels(nodes: Given, X1: Any, node_axis: Any) -> bool:
         return False
     if as_array(X1, "X1").shape != (nodes.n_rows,):
         return False
-    if nodes.n_rows == comb(nodes.shape[int(node_axis != 0)], 2):
+    if nodes.n_rows == comb(nodes.shape[_axis_or_default(node_axis)], 2):
         warn(
             "The second argument has one entry for each row of X0, and is ignored as a "
             "pipeline's labels. If it is one edge signal, pass Signals(X0, X1)."
@@ -85,22 +99,25 @@ def _is_vector_of_labels(nodes: Given, X1: Any, node_axis: Any) -> bool:
 
 
 def record_input(estimator: Any, nodes: Given | None, signals: Signals | None) -> None:
-    """Set n_features_in_ and feature_names_in_. The labels of samples are no such names.
+    """Set n_features_in_ and feature_names_in_ from the columns of X0.
 
-    Without `signals`, they count all the same.
+    If `signals` shows that the columns are samples, their labels are not recorded.
     """
     vars(estimator).pop("feature_names_in_", None)
     columns: Sequence[Any] | None
     if nodes:
-        estimator.n_features_in_, columns = nodes.shape[1], nodes.labels(1)
+        estimator.n_features_in_ = nodes.shape[1]
+        columns = nodes.labels(1)
         if signals is not None and signals._axis == 0:
             columns = None
     elif signals is None:
         return
     elif signals._axis == 0 and signals._levels[0] is not None:
-        estimator.n_features_in_, columns = signals._levels[0].shape[1], None
+        estimator.n_features_in_ = signals._levels[0].shape[1]
+        columns = None
     else:
-        estimator.n_features_in_, columns = signals.n_nodes, signals.node_names
+        estimator.n_features_in_ = signals.n_nodes
+        columns = signals.node_names
     if columns and all(isinstance(label, str) for label in columns):
         estimator.feature_names_in_ = np.array(columns, dtype=object)
 
@@ -108,9 +125,12 @@ def record_input(estimator: Any, nodes: Given | None, signals: Signals | None) -
 def same_nodes(learner: Any, given: Given | Signals, axis: int, owner: Any) -> None:
     """Refuse signals on other nodes than the learner was fitted on."""
     if isinstance(given, Signals):
-        n_nodes, labels, framed = given.n_nodes, list(given.node_names or ()), False
+        n_nodes = given.n_nodes
+        labels = list(given.node_names or ())
+        framed = False
     else:
-        n_nodes, labels = given.shape[axis], given.labels(axis) or []
+        n_nodes = given.shape[axis]
+        labels = given.labels(axis) or []
         framed = is_frame(given.parts[0])
     if n_nodes != learner.n_nodes_:
         cure = "" if axis else " With nodes in rows, split Signals(X0), or use FullSplit."
@@ -118,10 +138,14 @@ def same_nodes(learner: Any, given: Given | Signals, axis: int, owner: Any) -> N
             f"X has {n_nodes} features, but {type(owner).__name__} is expecting "
             f"{learner.n_nodes_} features as input: one for each node.{cure}"
         )
-    known, counting = learner.complex_.node_names, range(n_nodes)
-    # Labels that count from zero are no names, unless the other side shuffles them.
-    if set(counting) in (set(labels), set(known or ())):
-        known, labels = known or counting, labels or (list(counting) if framed else [])
+    known = learner.complex_.node_names
+    positions = range(n_nodes)
+    # The default labels 0, 1, ... are not kept as names. If either side has them in
+    # another order, restore them on the other side, so that the orders are compared.
+    if set(positions) in (set(labels), set(known or ())):
+        known = known or positions
+        if framed and not labels:
+            labels = list(positions)
     for new, old in zip(check_names(labels), known or ()):
         if new != old:
             raise ValueError(

@@ -17,7 +17,7 @@ def join_signals(parts: Sequence[Signals]) -> Signals:
     """Return the samples of all parts, which must be alike in everything else."""
     first = parts[0]
     for number, part in enumerate(parts):
-        if _form(part) != _form(first):
+        if _structure(part) != _structure(first):
             raise ValueError(
                 f"Recording {number} differs from the first in its nodes, pairs, categories, "
                 "targets or covariates. Build all the Signals alike."
@@ -27,15 +27,15 @@ def join_signals(parts: Sequence[Signals]) -> Signals:
         _side_by_side(level) for level in zip(*(part._levels for part in parts))
     ]
     joined._targets = _side_by_side([part._targets for part in parts])
-    joined._unannounced_nan = next(
-        filter(None, (p._unannounced_nan for p in parts)), None
-    )
+    messages = (part._unannounced_nan for part in parts if part._unannounced_nan)
+    joined._unannounced_nan = next(messages, None)
     if first._covariates:
         values = np.hstack(
             [part._covariates.values for part in parts if part._covariates]
         )
         joined._covariates = replace(first._covariates, values=values)
-    if timelines := [part._timeline for part in parts if part._timeline]:
+    timelines = [part._timeline for part in parts if part._timeline]
+    if timelines:
         starts = np.cumsum([0, *(timeline.lengths.sum() for timeline in timelines)])
         joined._timeline = Timeline(
             _side_by_side([timeline.values for timeline in timelines]),
@@ -48,9 +48,10 @@ def join_signals(parts: Sequence[Signals]) -> Signals:
     return joined
 
 
-def _form(signals: Signals) -> list[Any]:
+def _structure(signals: Signals) -> list[Any]:
+    """Return all that must be equal for signals to be joined."""
     covariates = signals._covariates
-    return [
+    structure: list[Any] = [
         [
             None if values is None else values.shape[0]
             for values in (*signals._levels, signals._targets)
@@ -58,8 +59,10 @@ def _form(signals: Signals) -> list[Any]:
         signals.node_names,
         None if signals.pairs is None else signals.pairs.tolist(),
         signals._categories,
-        covariates and (len(covariates.values), covariates.names, covariates.categories),
     ]
+    if covariates:
+        structure += [len(covariates.values), covariates.names, covariates.categories]
+    return structure
 
 
 def _side_by_side(arrays: Sequence[Any]) -> Any:

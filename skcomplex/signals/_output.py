@@ -16,11 +16,14 @@ from .reading._given import Given
 def with_numbers(
     given: Any, signals: Signals, values: Floats, skipped: Collection[int]
 ) -> Any:
-    """Return a copy of a frame, or of signals, with new values in all columns but some."""
+    """Return a copy of a frame or of signals, with new values (n_nodes, n_samples).
+
+    In a frame, the columns at the positions `skipped` stay as they are.
+    """
     if isinstance(given, Signals):
         return with_nodes(signals, values, categories_of(signals))
     places = [place for place in range(len(values)) if place not in skipped]
-    if not hasattr(given, "iloc"):
+    if not hasattr(given, "iloc"):  # polars
         new = (
             type(given.to_series(k))(given.columns[k], values[k], nan_to_null=True)
             for k in places
@@ -33,27 +36,33 @@ def with_numbers(
 
 
 def with_holes_filled(given: Any, signals: Signals, filled: Signals) -> Any:
-    """Return a copy of the user's X0, read as `signals`, with its holes as in `filled`."""
-    nodes, axis = Given.read(given), node_axis_of(signals)
-    holes, values = np.isnan(values_on(signals, 0)), values_on(filled, 0)
+    """Return a copy of the user's X0, with its missing values taken from `filled`.
+
+    `signals` is that X0 as it was read.
+    """
+    nodes = Given.read(given)
+    axis = node_axis_of(signals)
+    ends = np.cumsum(nodes.lengths(axis))[:-1]
+    missing_by_part = np.split(np.isnan(values_on(signals, 0)), ends, axis=1)
+    values_by_part = np.split(values_on(filled, 0), ends, axis=1)
     labels = {node: found.labels for node, found in categories_of(filled).items()}
-    ends, parts = np.cumsum(nodes.lengths(axis))[:-1], []
-    for part, hidden, new in zip(
-        nodes.parts, np.split(holes, ends, 1), np.split(values, ends, 1)
-    ):
+    parts = []
+    for part, missing, values in zip(nodes.parts, missing_by_part, values_by_part):
         order = _nodes_in(part, axis, signals)
-        hidden, new = hidden[order] & ~np.isnan(new[order]), new[order]
+        new = values[order]
+        holes = missing[order] & ~np.isnan(new)
         if axis:
-            hidden, new = hidden.T, new.T
+            holes, new = holes.T, new.T
         if is_frame(part):
             texts = (
                 [labels.get(node) for node in order] if axis else [None] * part.shape[1]
             )
-            parts.append(_frame_filled(part, hidden, new, texts))
+            parts.append(_frame_filled(part, holes, new, texts))
         else:
-            floats = part.dtype.kind == "f" or not hidden.any()
-            parts.append(np.array(part, dtype=None if floats else float))
-            parts[-1][hidden] = new[hidden]
+            keeps_dtype = part.dtype.kind == "f" or not holes.any()
+            array = np.array(part, dtype=None if keeps_dtype else float)
+            array[holes] = new[holes]
+            parts.append(array)
     if not nodes.stacked:
         return parts[0]
     return parts if isinstance(given, list | tuple) else np.stack(parts)
@@ -61,7 +70,8 @@ def with_holes_filled(given: Any, signals: Signals, filled: Signals) -> Any:
 
 def _nodes_in(part: Any, axis: int, signals: Signals) -> list[int]:
     """Return the position of each node of a recording, which may list them in any order."""
-    labels, names = labels_of(part, axis), signals.node_names
+    labels = labels_of(part, axis)
+    names = signals.node_names
     if labels and names:
         return [names.index(name) for name in check_names(labels)]
     return list(range(signals.n_nodes))
@@ -71,17 +81,18 @@ def _frame_filled(frame: Any, holes: Mask, values: Floats, labels: list[Any]) ->
     is_pandas = hasattr(frame, "iloc")
     result = frame.copy() if is_pandas else frame.clone()
     for place in np.flatnonzero(holes.any(axis=0)).tolist():
-        [column], rows = columns_of(frame, [place]), holes[:, place]
+        [column] = columns_of(frame, [place])
+        rows = holes[:, place]
         cells = np.array(column.to_list(), dtype=object)
         cells[rows] = _as_cells(values[rows, place], labels[place], column)
-        # A column of text that was hidden whole has lost its dtype.
-        lost = (labels[place] and is_numeric(column.dtype)) or str(column.dtype) == "Null"
+        # A column that is missing throughout may have a dtype that cannot hold the new
+        # cells: float for text, or polars' Null. The dtype is then inferred.
+        dtype = column.dtype
+        if (labels[place] and is_numeric(dtype)) or str(dtype) == "Null":
+            dtype = None
         if is_pandas:
-            result.isetitem(
-                place, _pandas_column(cells, column, None if lost else column.dtype)
-            )
+            result.isetitem(place, _pandas_column(cells, column, dtype))
         else:
-            dtype = None if lost else column.dtype
             result = result.with_columns(type(column)(column.name, cells.tolist(), dtype))
     return result
 
@@ -110,7 +121,7 @@ def _pandas_column(cells: np.ndarray, column: Any, dtype: Any) -> Any:
         new = [
             cell
             for cell in dict.fromkeys(cells.tolist())
-            if cell not in dtype.categories and cell == cell
+            if cell not in dtype.categories and cell == cell  # NaN is no category
         ]
         dtype = column.cat.add_categories(new).dtype
     return type(column)(cells.tolist(), index=column.index, dtype=dtype)

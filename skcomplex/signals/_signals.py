@@ -25,15 +25,14 @@ from .layout._levels import Levels
 from .layout._nodes import find_nodes, given_names
 from .layout._pairs import Folding
 from .layout._squares import align_squares, read_squares
-from .reading._arrays import (
-    Matrix,
-    labels_of,
-)
+from .reading._arrays import Matrix, labels_of
 from .reading._categories import MOST_CATEGORIES
 from .reading._given import Given
-from .reading._table import check_complete, read_edge_table, read_events, spread
+from .reading._table import check_complete, pivot, read_edge_table, read_events
 
-#: A part of the samples comes in runs of at most this many steps.
+#: A subsample is taken in runs of consecutive steps: at least this many runs, if it has
+#: as many steps, and none longer than this.
+FEWEST_RUNS = 8
 LONGEST_RUN = 100
 
 
@@ -126,20 +125,23 @@ class Signals:
 
         # Check that they agree on the nodes.
         check_option(allow_nan, "allow_nan", (None, False, True))
-        if squares:  # their labels match them to the nodes, whatever their number
+        if squares:  # these are matched to the nodes by label, so their shape is no guide
             axis = find_node_axis(nodes, None, node_axis) if nodes else 1
         else:
-            axis = find_node_axis(
-                nodes, X1, node_axis, None if pairs is None else len(pairs)
-            )
-        names, labels = given_names(node_names, nodes, axis), labels_of(X1, axis)
+            n_pairs = None if pairs is None else len(pairs)
+            axis = find_node_axis(nodes, X1, node_axis, n_pairs)
+        names = given_names(node_names, nodes, axis)
+        labels = labels_of(X1, axis)
         if squares:
             X1, names = align_squares(squares, names)
             X1 = X1 if axis else np.moveaxis(X1, 0, -1)
-        elif pairs is None and (labelled := labelled_pairs(labels, names)):
-            pairs, labels = as_rows(labelled, 2, "The labels of X1"), None
         elif pairs is None:
-            names = names_in(labels, names)
+            labelled = labelled_pairs(labels, names)
+            if labelled:
+                pairs = as_rows(labelled, 2, "The labels of X1")
+                labels = None
+            else:
+                names = names_in(labels, names)
         self.n_nodes, self.node_names = find_nodes(nodes, X1, axis, pairs, names)
         if pairs is not None:
             pairs = node_indices(pairs, self.n_nodes, self.node_names, "A pair of X1")
@@ -156,15 +158,13 @@ class Signals:
             values, self._timeline, self._unannounced_nan = levels.nodes(nodes)
         self._categories = nodes.categories_by_position() if nodes else {}
         self.pairs: Ints | None = None
-        self._axis, self._oriented, edges = axis, oriented, None
+        self._axis = axis
+        self._oriented = oriented
+        edges = None
         if X1 is not None:
             edges, self.pairs, self._oriented = levels.edges(X1, pairs, oriented, combine)
         #: For each order, an array (n_simplices, n_samples) or None.
-        self._levels: list[Any] = [
-            values,
-            edges,
-            *levels.higher(higher),
-        ]
+        self._levels: list[Any] = [values, edges, *levels.higher(higher)]
         self._targets = None if targets is None else levels.targets(targets, nodes)
         self._covariates = None
         if covariates is not None:
@@ -204,7 +204,8 @@ class Signals:
         counts, names, gaps = read_events(table, sample, node, value)
         signals = cls(counts, node_axis=1, node_names=names)
         signals._from_events = True
-        signals._timeline = signals._timeline and replace(signals._timeline, gaps=gaps)
+        if signals._timeline:
+            signals._timeline = replace(signals._timeline, gaps=gaps)
         return signals
 
     @classmethod
@@ -263,17 +264,19 @@ class Signals:
         array([[5., 2.]])
         """
         ends, values, samples = read_edge_table(table, source, target, value, sample)
-        nodes, axis = None if X0 is None else Given.read(X0), 1
+        nodes = None if X0 is None else Given.read(X0)
+        axis = 1
         if nodes and (node_axis != "auto" or not nodes.labels(1)):
             axis = find_node_axis(nodes, None, node_axis)
         names = given_names(node_names, nodes, axis)
         if names is None and nodes is None:
-            check_distinct_spelling(names := sorted_names(ends))
+            names = sorted_names(ends)
+            check_distinct_spelling(names)
         n_nodes = nodes.shape[axis] if nodes and names is None else len(names or ())
         pairs = node_indices(ends, n_nodes, names, "The table")
         advice = "If a column tells the samples apart, name it with sample=. "
         folding = Folding(oriented, combine, names, advice if sample is None else "")
-        pairs, wide = spread(*folding.fold(pairs, values, samples))
+        pairs, wide = pivot(*folding.fold(pairs, values, samples))
         if not allow_nan:
             check_complete(pairs, wide, names)
         return cls(
@@ -322,6 +325,7 @@ class Signals:
             raise ValueError("The selection holds 0 samples; at least 1 is required.")
 
         def in_blocks(n_samples: int) -> Ints:
+            # Each array is cut into len(self) blocks of nearly equal length.
             starts = np.arange(len(self) + 1) * n_samples // len(self)
             return ranges(starts[blocks], np.diff(starts)[blocks])[1]
 
@@ -354,20 +358,22 @@ class Signals:
         return part
 
     def _spread_part(self, share: float) -> Self:
-        def spread(n_samples: int) -> Ints:
-            # In runs, so that most steps of a series keep their past.
+        """Return a copy with a share of each array's samples, in evenly spaced runs."""
+
+        def in_runs(n_samples: int) -> Ints:
+            # Within a run, each step of a series but the first keeps its predecessor.
             count = ceil(share * n_samples)
-            length = min(max(count // 8, 1), LONGEST_RUN)
-            run, place = np.divmod(np.arange(count), length)
-            taken = np.unique(run * length * n_samples // count + place).clip(
-                max=n_samples - 1
-            )
+            length = min(max(count // FEWEST_RUNS, 1), LONGEST_RUN)
+            run, offset = np.divmod(np.arange(count), length)
+            run_start = run * length * n_samples // count
+            taken = np.unique(run_start + offset).clip(max=n_samples - 1)
             if self._timeline and n_samples == len(self._timeline.steps):
                 return np.argsort(self._timeline.steps, kind="stable")[taken]
             return taken
 
-        part = self._with_samples(spread)
-        part._timeline = part._timeline and part._timeline.without_other_steps()
+        part = self._with_samples(in_runs)
+        if part._timeline:
+            part._timeline = part._timeline.without_other_steps()
         return part
 
 
@@ -378,8 +384,10 @@ def _take(values: Any, samples: Ints | None) -> Any:
 
 
 def _samples_first(values: Any) -> Any:
-    if values is None or sparse.issparse(values):
-        return values if values is None else values.T.tocsr()
+    if values is None:
+        return None
+    if sparse.issparse(values):
+        return values.T.tocsr()
     view = values.T
     view.flags.writeable = False
     return view

@@ -99,9 +99,19 @@ def spread_part(signals: Signals, share: float) -> Signals:
 
 def contents(signals: Signals) -> tuple[Any, ...]:
     """Return all that a model can read of the signals."""
-    series = signals._timeline
-    # A selection of steps also has their past.
-    past = series and series.values is not signals._levels[0] and series.values
+    timeline = signals._timeline
+    series = None
+    if timeline:
+        # After a selection of samples, the timeline also holds the steps before them.
+        past = False if timeline.values is signals._levels[0] else timeline.values
+        series = (
+            timeline.lengths,
+            timeline.steps,
+            timeline.listed,
+            timeline.timed,
+            timeline.gaps,
+            past,
+        )
     return (
         signals._levels,
         signals._targets,
@@ -109,16 +119,8 @@ def contents(signals: Signals) -> tuple[Any, ...]:
         signals._oriented,
         signals.node_names,
         signals._categories,
-        signals._covariates and vars(signals._covariates),
-        series
-        and (
-            series.lengths,
-            series.steps,
-            series.listed,
-            series.timed,
-            series.gaps,
-            past,
-        ),
+        vars(signals._covariates) if signals._covariates else None,
+        series,
     )
 
 

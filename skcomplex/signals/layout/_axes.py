@@ -25,13 +25,14 @@ def find_node_axis(
     axes = [1, 0] if node_axis == "auto" else [int(node_axis)]
     if X1 is None:
         return _by_default(nodes) if nodes and len(axes) == 2 else axes[0]
-    if len(shape := X1.shape) not in (1, 2, 3):
+    shape = X1.shape
+    if len(shape) not in (1, 2, 3):
         raise ValueError(
             f"X1 must be an array of edge signals, got shape {shape}. Join subjects, bands "
             "and times along one axis of samples."
         )
     fitting = [axis for axis in axes if fits(nodes, X1, axis, n_pairs)]
-    if len(axes) == 2 and nodes:  # two rows are rather samples than nodes
+    if len(axes) == 2 and nodes:  # do not guess that just one or two rows are the nodes
         fitting = [axis for axis in fitting if axis or nodes.shape[0] > 2]
     if len(fitting) == 1:
         return fitting[0]
@@ -42,25 +43,28 @@ def find_node_axis(
 
 def fits(nodes: Given | None, X1: Any, axis: int, n_pairs: int | None = None) -> bool:
     """Tell whether X1 can be the edge signals if the nodes lie along an axis."""
-    shape, n_nodes = X1.shape, nodes.shape[axis] if nodes else None
+    shape = X1.shape
+    n_nodes = nodes.shape[axis] if nodes else None
     if len(shape) == 3:
         return shape[axis] == shape[axis + 1] == (n_nodes or shape[axis])
     length = shape[axis] if len(shape) == 2 else shape[0]
     if n_pairs is not None:
         return length == n_pairs
-    if (
-        labelled_pairs(labels_of(X1, axis), nodes.labels(axis) if nodes else None)
-        is not None
-    ):
+    names = nodes.labels(axis) if nodes else None
+    if labelled_pairs(labels_of(X1, axis), names) is not None:
         return True
-    return length == comb(nodes_of(length) if n_nodes is None else n_nodes, 2) > 0
+    if n_nodes is None:
+        n_nodes = nodes_of(length)
+    return length > 0 and length == comb(n_nodes, 2)
 
 
 def _by_default(nodes: Given) -> int:
+    """Return axis 1, with a warning if X0 is so wide that it may be transposed."""
     rows, columns = nodes.shape
-    # Recordings that differ in length show their time axis; short outbreaks are common.
-    plain = nodes.stacked and (nodes.varying_axes or _has_two_states(nodes.parts[0]))
-    if columns > rows and not plain:
+    # Recordings that differ in length show their time axis. Binary ones, such as
+    # outbreaks, often have fewer steps than nodes.
+    no_doubt = nodes.stacked and (nodes.varying_axes or _has_two_states(nodes.parts[0]))
+    if columns > rows and not no_doubt:
         each = "Each recording of X0" if nodes.stacked else "X0"
         warn(
             f"{each} is read as {rows} samples of {columns} nodes. Set node_axis=0 if the "
@@ -80,6 +84,7 @@ def _mismatch(
     n_pairs: int | None,
     both: bool,
 ) -> str:
+    """Return the message for an X1 that fits neither axis, or both."""
     readings = []
     for axis in axes:
         n = "n" if nodes is None else nodes.shape[axis]
@@ -97,7 +102,7 @@ def _mismatch(
 
 
 def _cure(nodes: Given | None, shape: tuple[int, ...], axis: int) -> str:
-    """Name the most ordinary cause of such a shape."""
+    """Return advice for the likeliest cause of such a shape."""
     n = nodes.shape[axis] if nodes else 0
     if len(shape) == 3:
         if shape[1 - axis] == shape[2 - axis] == n:

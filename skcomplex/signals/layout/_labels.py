@@ -12,7 +12,7 @@ from ..._utils.typing import Ints
 from ..._utils.warn import warn
 from ...topology._names import Names, as_rows, describe, node_indices, spelling
 
-JOINT = re.compile(r"[\W_]+")
+PUNCTUATION = re.compile(r"[\W_]+")
 
 
 def labelled_pairs(
@@ -51,7 +51,8 @@ def names_in(labels: Sequence[Any] | None, names: Names | None) -> Names | None:
 
     Labels that list all pairs of some nodes, in the usual order, name unnamed nodes.
     """
-    if not (pairs := _all_pairs_in(labels or ())):
+    pairs = _all_pairs_in(labels or ())
+    if not pairs:
         return names
     found = tuple(dict.fromkeys(chain(*pairs)))
     in_order = pairs == list(combinations(found, 2))
@@ -81,26 +82,26 @@ def check_same_pairs(
         rows = as_rows(labelled_pairs(labels, names) or [], 2, "X1")
         labelled = node_indices(rows, len(names or ()), names, "X1")
     except ValueError:
-        return  # `pairs` is the cure for labels that cannot be read
-    if (
-        len(labelled)
-        and (clash := (np.sort(labelled) != np.sort(pairs)).any(axis=1)).any()
-    ):
+        return  # unreadable labels are no error here, since `pairs` replaces them
+    if not labels or not len(labelled):
+        return
+    differs = (np.sort(labelled) != np.sort(pairs)).any(axis=1)
+    if differs.any():
+        row = differs.argmax()
         raise ValueError(
-            f"X1 has the label {(labels or [])[clash.argmax()]!r} where pairs has "
-            f"{describe(pairs[clash.argmax()], names)}. Leave pairs out, or pass X1 as an "
-            "array."
+            f"X1 has the label {labels[row]!r} where pairs has "
+            f"{describe(pairs[row], names)}. Leave pairs out, or pass X1 as an array."
         )
 
 
 def mention_nodes(labels: Sequence[Any], names: Sequence[Any], count: int) -> bool:
-    """Tell whether any label is a tuple, or text that holds so many of the names."""
+    """Tell whether any label is a tuple, or text with at least `count` of the names."""
     known = set(map(str, names))
     return any(
         isinstance(label, tuple)
         or (
             isinstance(label, str)
-            and len(known.intersection(JOINT.split(label))) >= count
+            and len(known.intersection(PUNCTUATION.split(label))) >= count
         )
         for label in labels
     )
@@ -120,26 +121,31 @@ def _by_pattern(
 
 
 def _all_pairs_in(labels: Sequence[Any]) -> list[tuple[str, ...]]:
-    """Split the labels alike, if some way makes them all the pairs of some nodes."""
+    """Split the labels at a separator that makes them all the pairs of some nodes.
+
+    A common prefix and suffix are ignored. Return an empty list if no separator does.
+    """
     if len(labels) < 3 or not any(isinstance(label, str | tuple) for label in labels):
         return []
     labels = list(map(str, labels))
-    start, end = _shared_words(labels), _shared_words([label[::-1] for label in labels])
-    cores = [label[start : len(label) - end] for label in labels]
-    for first, last in combinations_with_replacement(JOINT.finditer(cores[0]), 2):
-        pairs = [
-            tuple(core.split(cores[0][first.start() : last.end()])) for core in cores
-        ]
+    prefix = _prefix_length(labels)
+    suffix = _prefix_length([label[::-1] for label in labels])
+    cores = [label[prefix : len(label) - suffix] for label in labels]
+    # A separator begins and ends with punctuation, and may hold words, as " to " does.
+    for first, last in combinations_with_replacement(PUNCTUATION.finditer(cores[0]), 2):
+        separator = cores[0][first.start() : last.end()]
+        pairs = [tuple(core.split(separator)) for core in cores]
         distinct = {frozenset(pair) for pair in pairs if len(set(pair)) == len(pair) == 2}
         if len(distinct) == len(pairs) == comb(len(set(chain(*pairs))), 2):
             return pairs
     return []
 
 
-def _shared_words(labels: Sequence[str]) -> int:
+def _prefix_length(labels: Sequence[str]) -> int:
     """Return the length of the words, with their punctuation, that all labels begin with."""
+    # A prefix of the first and the last in sorted order is a prefix of all.
     first, last = min(labels), max(labels)
-    ends = (joint.end() for joint in JOINT.finditer(first))
+    ends = (mark.end() for mark in PUNCTUATION.finditer(first))
     return max((end for end in ends if last.startswith(first[:end])), default=0)
 
 
@@ -147,9 +153,9 @@ def _readings(label: str, known: dict[str, Any]) -> set[tuple[Any, ...]]:
     """Return each way to cut a label, at punctuation, into two known names."""
     found = set()
     for text in {label, label.strip("()[]'\" ")}:
-        for joint in JOINT.finditer(text):
-            for end in range(joint.start(), joint.end()):
-                for start in range(end + 1, joint.end() + 1):
+        for mark in PUNCTUATION.finditer(text):
+            for end in range(mark.start(), mark.end()):
+                for start in range(end + 1, mark.end() + 1):
                     halves = text[:end].strip(), text[start:].strip()
                     if all(spelling(half) in known for half in halves):
                         found.add(tuple(_as_known(half, known) for half in halves))

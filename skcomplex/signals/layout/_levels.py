@@ -11,10 +11,7 @@ import numpy as np
 
 from ..._utils.typing import Floats, Ints
 from ...topology._indexing import all_simplices, level_name
-from ...topology._names import (
-    Names,
-    describe,
-)
+from ...topology._names import Names, describe
 from ..reading._arrays import (
     Matrix,
     as_array,
@@ -48,8 +45,12 @@ class Levels:
         return f"node {self.names[position] if self.names else position!r}"
 
     def nodes(self, nodes: Given) -> tuple[Matrix, Timeline, str | None]:
-        """Return the node signals, their series, and a message on any unannounced NaN."""
-        axis, labels = self.axis, nodes.labels(self.axis)
+        """Return the node signals, their timeline, and a message on NaN or None.
+
+        There is a message if the signals have NaN and `allow_nan` was not set.
+        """
+        axis = self.axis
+        labels = nodes.labels(axis)
         values = nodes.lay_out(axis, labels)
         sample = partial(nodes.sample_label, axis)
         check_values(values, "X0", self.allow_nan is not False, self._node, sample)
@@ -66,17 +67,21 @@ class Levels:
 
     def targets(self, targets: Any, nodes: Given | None) -> Floats:
         """Return the targets, matched to the nodes by label."""
-        given, axis = Given.read(targets, "targets"), self.axis
-        found, wanted = ([p.shape for p in g.parts] if g else [] for g in (given, nodes))
-        for number, shapes in enumerate(zip_longest(found, wanted)):
-            if shapes[0] != shapes[1]:
-                where = f" in recording {number}" * (max(len(found), len(wanted)) > 1)
+        given = Given.read(targets, "targets")
+        axis = self.axis
+        found = [part.shape for part in given.parts]
+        wanted = [part.shape for part in nodes.parts] if nodes else []
+        several = max(len(found), len(wanted)) > 1
+        for number, (shape, node_shape) in enumerate(zip_longest(found, wanted)):
+            if shape != node_shape:
+                where = f" in recording {number}" if several else ""
                 raise ValueError(
-                    f"targets must have the shape of X0, but has {shapes[0]} for "
-                    f"{shapes[1]}{where}. Give one target for each sample and node; with "
+                    f"targets must have the shape of X0, but has {shape} for "
+                    f"{node_shape}{where}. Give one target for each sample and node; with "
                     "numpy.diff, drop the last sample of X0."
                 )
-        labels = (nodes and nodes.labels(axis)) or self.names or given.labels(axis)
+        node_labels = nodes.labels(axis) if nodes else None
+        labels = node_labels or self.names or given.labels(axis)
         if nodes:
             given = given.matched_to(nodes, 1 - axis, 1 - axis)
         values = dense(given.lay_out(axis, labels))
@@ -92,7 +97,7 @@ class Levels:
     def edges(
         self, X1: Any, pairs: Ints | None, oriented: bool | None, combine: str | None
     ) -> tuple[Floats, Ints | None, bool | None]:
-        """Return the edge signals, their pairs unless those are all, and their orientation."""
+        """Return the edge signals, their pairs (None if all), and their orientation."""
         subset = None
         if len(X1.shape) == 3:
             stack = np.moveaxis(as_floats(X1, "X1"), 0 if self.axis else -1, -1)
@@ -120,8 +125,10 @@ class Levels:
         if not isinstance(higher, list | tuple):
             raise TypeError("higher must be a list of arrays: [X2, X3, ...].")
         for order, given in enumerate(higher, start=2):
-            name, count = f"X{order}", comb(self.n_nodes, order + 1)
-            shape = (given := as_array(given, name)).shape
+            name = f"X{order}"
+            count = comb(self.n_nodes, order + 1)
+            given = as_array(given, name)
+            shape = given.shape
             if len(shape) not in (1, 2) or shape[min(self.axis, len(shape) - 1)] != count:
                 raise ValueError(
                     f"{name} has shape {shape}, but {self.n_nodes} nodes make {count} "

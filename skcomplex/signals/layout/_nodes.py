@@ -21,7 +21,8 @@ def given_names(node_names: Any, nodes: Given | None, axis: int) -> Names | None
     if node_names is None:
         return None if labels is None else check_names(labels)
     names = check_names(node_names)
-    old, new = (list(map(spelling, listed)) for listed in (labels or (), names))
+    old = [spelling(label) for label in labels or ()]
+    new = [spelling(name) for name in names]
     if old != new and set(old) == set(new):
         raise ValueError(
             "node_names holds the labels of X0 in another order. Reorder X0 itself, and "
@@ -34,7 +35,7 @@ def find_nodes(
     nodes: Given | None, X1: Any, axis: int, pairs: np.ndarray | None, names: Names | None
 ) -> tuple[int, Names | None]:
     """Return the number of nodes and their names, from the best source there is."""
-    shape = (nodes or X1).shape
+    shape = nodes.shape if nodes else X1.shape
     length = shape[min(axis, len(shape) - 1)]
     if nodes or len(shape) == 3:
         n_nodes = length
@@ -43,7 +44,7 @@ def find_nodes(
     elif names is not None:
         n_nodes = len(names)
     else:
-        n_nodes, names = _mentioned(sorted_names(pairs))
+        n_nodes, names = _from_pairs(sorted_names(pairs))
     if n_nodes < 2:
         raise ValueError(
             f"Too few nodes: found {n_nodes} feature(s) (shape={shape}) while a minimum "
@@ -55,8 +56,11 @@ def find_nodes(
     return n_nodes, names
 
 
-def _mentioned(nodes: Names) -> tuple[int, Names | None]:
-    """Read integers as positions, unless most of the nodes would then have no pair."""
+def _from_pairs(nodes: Names) -> tuple[int, Names | None]:
+    """Return the number and names of the nodes, given those that occur in the pairs.
+
+    Integers are read as positions, unless most of the nodes would then have no pair.
+    """
     if nodes and all(
         isinstance(node, int) and 0 <= node < 2 * len(nodes) for node in nodes
     ):

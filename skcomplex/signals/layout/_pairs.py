@@ -8,6 +8,9 @@ from ..._utils.checks import check_option
 from ..._utils.typing import Floats, Ints, Mask
 from ...topology._names import Names, describe
 
+#: Values are equal within this relative difference: about twice the epsilon of float32.
+ROUNDING = 2.5e-7
+
 
 @dataclass(frozen=True)
 class Folding:
@@ -16,7 +19,7 @@ class Folding:
     oriented: bool | None
     combine: str | None
     names: Names | None
-    #: A likelier cause of repeats, to name first.
+    #: Advice that comes first in the error for a repeated pair.
     advice: str = ""
 
     def __post_init__(self) -> None:
@@ -47,9 +50,11 @@ class Folding:
         if not len(order):
             raise ValueError("There is no signal on a pair of two different nodes.")
         keys, values = keys[order], values[order]
-        for key in keys[np.isinf(values).any(axis=1)][:1]:
+        infinite = np.isinf(values).any(axis=1)
+        if infinite.any():
+            pair = keys[infinite.argmax(), :2]
             raise ValueError(
-                f"The signal on {describe(key[:2], self.names)} contains infinity. "
+                f"The signal on {describe(pair, self.names)} contains infinity. "
                 "Replace it, by NaN if it is missing."
             )
         if self.oriented:
@@ -66,8 +71,11 @@ class Folding:
             counts = np.add.reduceat(~np.isnan(values), starts, dtype=float)
             totals = np.add.reduceat(np.nan_to_num(values), starts)
             return totals / np.where(counts, counts, np.nan)
-        low, high = (f.reduceat(values, starts) for f in (np.fmin, np.fmax))
-        for row, sample in np.argwhere(differ(low, high))[:1]:
+        low = np.fmin.reduceat(values, starts)
+        high = np.fmax.reduceat(values, starts)
+        conflicts = differ(low, high)
+        if conflicts.any():
+            row, sample = np.argwhere(conflicts)[0]
             signs = ", a reversed flow negated" if self.oriented else ""
             cure = 'Set combine="mean" to average them, or combine="net" to sum flows.'
             if np.isclose(low[row, sample], -high[row, sample], atol=0):
@@ -86,7 +94,8 @@ class Folding:
 def differ(first: Floats, second: Floats) -> Mask:
     """Tell where values (m, n_samples) differ by more than rounding would explain."""
     sizes = np.fmax(np.abs(first), np.abs(second))
-    # An entry near zero, as of an inverse, has the rounding error of the usual ones.
+    # In a computed matrix, such as an inverse, an entry near zero has as large a rounding
+    # error as a typical entry. So the tolerance has a floor, set by the median size.
     usual = np.median(np.nan_to_num(sizes, posinf=0), axis=0)
     with np.errstate(invalid="ignore"):
-        return np.abs(first - second) > 2.5e-7 * np.fmax(sizes, 4 * usual)
+        return np.abs(first - second) > ROUNDING * np.fmax(sizes, 4 * usual)

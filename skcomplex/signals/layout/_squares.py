@@ -14,7 +14,11 @@ from ._pairs import differ
 
 
 def read_squares(X1: Any) -> tuple[Any, list[Any]]:
-    """Return X1 with a shape, and its labelled square frames if it consists of such."""
+    """Return X1 as something with a shape, and a list of its labelled square frames.
+
+    If there are such frames, the first is only a placeholder of their stacked shape:
+    `align_squares` gives the values.
+    """
     if hasattr(X1, "from_edge_table"):
         raise TypeError(
             "X1 must be an array or a frame, got Signals. To add node signals to an edge "
@@ -22,12 +26,10 @@ def read_squares(X1: Any) -> tuple[Any, list[Any]]:
         )
     if is_frame(X1):
         check_frame(X1, "X1")
-        index = getattr(X1, "index", None)
-        if getattr(index, "nlevels", 1) > 1 and set(X1.index.get_level_values(-1)) == set(
-            X1.columns
-        ):  # as from rolling().corr() and groupby().corr()
+        if _holds_stacked_squares(X1):
             outer = list(range(X1.index.nlevels - 1))
-            groups = X1.groupby(level=outer if outer[1:] else 0, sort=False, dropna=False)
+            level = outer if len(outer) > 1 else 0
+            groups = X1.groupby(level=level, sort=False, dropna=False)
             X1 = [group.droplevel(outer) for _, group in groups]
     if isinstance(X1, list | tuple) and X1 and all(map(is_frame, X1)):
         for number, frame in enumerate(X1):
@@ -42,21 +44,31 @@ def read_squares(X1: Any) -> tuple[Any, list[Any]]:
     return None if X1 is None else as_array(X1, "X1"), []
 
 
+def _holds_stacked_squares(frame: Any) -> bool:
+    """Tell whether a frame is laid out as by rolling().corr() or groupby().corr()."""
+    index: Any = getattr(frame, "index", None)
+    if getattr(index, "nlevels", 1) <= 1:
+        return False
+    return set(index.get_level_values(-1)) == set(frame.columns)
+
+
 def align_squares(frames: list[Any], names: Names | None) -> tuple[Floats, Names]:
     """Stack labelled square frames in the order of the names, or of the first."""
     squares, unused = [], []
     for frame in frames:
         columns = check_names(labels_of(frame, 1) or range(len(frame)))
-        names, order = names or columns, []
-        for labels in (check_names(labels_of(frame, 0) or columns), columns):
+        rows = check_names(labels_of(frame, 0) or columns)
+        names = names or columns
+        order = []
+        for labels in (rows, columns):
             places = {label: place for place, label in enumerate(labels)}
             what = "Unlike a matrix of X1, the list of nodes"
             order.append([find_name(name, places, what) for name in names])
             unused += sorted(set(labels) - set(names), key=places.__getitem__)
         squares.append(as_floats(frame, "X1")[np.ix_(*order)])
-    for label in unused[:1]:
+    if unused:
         warn(
-            f"The matrices of X1 have the label {label!r}, which is not among the nodes, "
+            f"The matrices of X1 have the label {unused[0]!r}, which is not among the nodes, "
             "so its signals are left out. Add it to the nodes, or drop it from X1."
         )
     return np.array(squares), names or ()
@@ -73,17 +85,22 @@ def unstack(stack: Floats, oriented: bool | None) -> tuple[Ints, Floats, bool | 
         return pairs, upper, oriented
     if not has_upper:
         return pairs[:, ::-1], lower, oriented
-    for sign in (1, -1):
-        if oriented in (None, sign == -1) and not differ(upper, sign * lower).any():
-            oriented = sign == -1
+    # Symmetric matrices have no direction, and antisymmetric ones are flows.
+    for is_flow, mirrored in ((False, lower), (True, -lower)):
+        if oriented in (None, is_flow) and not differ(upper, mirrored).any():
+            oriented = is_flow
     return np.vstack([pairs, pairs[:, ::-1]]), np.vstack([upper, lower]), oriented
 
 
 def check_not_vectorized(values: Floats) -> None:
     """Refuse lower triangles with a constant diagonal, as nilearn flattens them."""
-    diagonal = np.arange(nodes_of(len(values)) - 1)
-    on = values[diagonal * (diagonal + 3) // 2]
-    if len(on) > 2 and on.size and np.allclose(on, 0.5**0.5) and np.ptp(values) > 0:
+    # nilearn lists the lower triangle row by row, so entry (k, k) is at k (k + 3) / 2. It
+    # divides the diagonal, which is 1 for correlations, by the square root of 2.
+    k = np.arange(nodes_of(len(values)) - 1)
+    diagonal = values[k * (k + 3) // 2]
+    if len(diagonal) <= 2 or not diagonal.size:
+        return
+    if np.allclose(diagonal, 0.5**0.5) and np.ptp(values) > 0:
         raise ValueError(
             "X1 holds matrices with their diagonal, as nilearn vectorizes them, in "
             "another order than ours. Pass the matrices instead: vectorize=False."

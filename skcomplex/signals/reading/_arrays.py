@@ -15,6 +15,8 @@ Matrix: TypeAlias = Floats | sparse.csr_array
 
 #: Beyond this, the square of a product, or a ratio of two costs, could overflow.
 LARGEST_VALUE = 1e70
+#: Arrays with more entries (64 MiB of float64) are read in place, not copied.
+LARGEST_COPY = 2**23
 DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?")
 
 
@@ -23,9 +25,10 @@ class Borrowed(np.ndarray):
 
 
 def borrow(values: Any) -> Any:
-    """Mark an array whose copy would double the memory of a fit."""
-    large = type(values) is np.ndarray and values.ndim == 2 and values.size > 2**23
-    if not (large and values.dtype == np.float64 and values.flags.forc):
+    """Return a read-only view of a large array, to spare a copy; else the values."""
+    if type(values) is not np.ndarray or values.ndim != 2 or values.size <= LARGEST_COPY:
+        return values
+    if values.dtype != np.float64 or not values.flags.forc:  # contiguous in either order
         return values
     view = values.view(Borrowed)
     view.flags.writeable = False
@@ -87,7 +90,8 @@ def columns_of(frame: Any, places: Iterable[int]) -> list[Any]:
 
 def column_floats(column: Any, label: Any, name: str) -> Floats:
     """Return a column of a table, with NaN for its empty cells."""
-    cells, what = cells_of(column), f"Column {label!r} of {name}"
+    cells = cells_of(column)
+    what = f"Column {label!r} of {name}"
     if cells.ndim != 1:
         raise ValueError(f"{what} holds several values in a cell. Give each its column.")
     if cells.dtype == object:
@@ -101,20 +105,20 @@ def column_floats(column: Any, label: Any, name: str) -> Floats:
 def _cure_for(cells: np.ndarray) -> str:
     """Name the likeliest reason why a column is not numbers."""
     texts = [cell.strip() for cell in cells.tolist() if isinstance(cell, str)]
-    odd = [text for text in texts if not is_numeral(text)]
-    others = [text for text in odd if not DECIMAL_COMMA.fullmatch(text)]
-    if 0 < len(others) < len(odd):
+    unparsed = [text for text in texts if not is_numeral(text)]
+    words = [text for text in unparsed if not DECIMAL_COMMA.fullmatch(text)]
+    if 0 < len(words) < len(unparsed):
         return (
-            f"Besides numbers with commas it has text, such as {others[0]!r}. Mend that."
+            f"Besides numbers with commas it has text, such as {words[0]!r}. Mend that."
         )
-    if odd and not others:
+    if unparsed and not words:
         return (
             "For decimal commas, read the file with decimal=','; for commas between "
             "thousands, with thousands=','."
         )
-    if texts and not odd:
+    if texts and not unparsed:
         return "All its texts are numbers: use astype(float)."
-    if len(odd) < len(texts):
+    if len(unparsed) < len(texts):
         return (
             "If that marks a missing value, read the file with na_values; if it is a row "
             "above or below the data, with skiprows or skipfooter."
@@ -136,7 +140,7 @@ def cells_of(column: Any) -> np.ndarray:
 def blank(cells: np.ndarray) -> np.ndarray:
     """Tell which cells of a column are empty."""
     if cells.dtype.kind not in "OU":
-        return cells != cells
+        return cells != cells  # NaN and NaT
     return np.array([_is_blank(cell) for cell in cells.tolist()], dtype=bool)
 
 
@@ -168,7 +172,10 @@ def check_values(
     simplex: Callable[[int], str] = "signal {}".format,
     sample: Callable[[int], str] = "sample {}".format,
 ) -> None:
-    """Refuse infinity, NaN unless allowed, and no samples. The callables name a place."""
+    """Refuse an empty matrix, infinity, extreme magnitudes, and NaN unless allowed.
+
+    `simplex` and `sample` turn a row and a column into words for the message.
+    """
     if not matrix.shape[1]:
         raise ValueError(f"{name} has 0 samples; at least 1 is required.")
     if not allow_nan and has_missing(matrix):
@@ -198,11 +205,13 @@ def describe_missing(
     cure = "If those are missing values, pass Signals(..., allow_nan=True)."
     if missing.mean() > 0.5:
         cure = f"If NaN means none, as after a pivot, use fillna(0). {cure}"
-    if (empty := missing.all(axis=1)).any() and not empty.all():
-        place = f"throughout {simplex(int(empty.argmax()))}"
+    empty_simplices = missing.all(axis=1)
+    empty_samples = missing.all(axis=0)
+    if empty_simplices.any() and not empty_simplices.all():
+        place = f"throughout {simplex(int(empty_simplices.argmax()))}"
         cure = f"Drop it if it is no signal. {cure}"
-    elif (empty := missing.all(axis=0)).any():
-        place = f"throughout {sample(int(empty.argmax()))}"
+    elif empty_samples.any():
+        place = f"throughout {sample(int(empty_samples.argmax()))}"
         cure = f"Drop it if it is a blank line. {cure}"
     return f"{name} contains NaN {place}. {cure}"
 

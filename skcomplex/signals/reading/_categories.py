@@ -13,14 +13,18 @@ from ._arrays import DECIMAL_COMMA, blank, cells_of, column_floats, columns_of, 
 from ._dates import look_like_dates
 
 #: A node's regression has a coefficient for each pair of categories, hence the limit.
-MOST_CATEGORIES, MOST_OF_A_COVARIATE = 30, 300
+MOST_CATEGORIES = 30
+#: The limit for a covariate.
+MOST_OF_A_COVARIATE = 300
+#: A column needs two rows for each category on average, unless it has at most this many.
+FEW_CATEGORIES = 5
 #: What files hold in the place of a missing number.
-MARKS = {"?", "-", "--", ".", "na", "n/a", "nan", "null", "none", "missing"}
+MISSING_MARKS = {"?", "-", "--", ".", "na", "n/a", "nan", "null", "none", "missing"}
 
 
 @dataclass(frozen=True)
 class Categories:
-    """What a column's type says of its values."""
+    """The categories of a column, and whether they have an order."""
 
     #: The text of the codes 0, 1, ...; None if the categories are numbers themselves.
     labels: tuple[str, ...] | None
@@ -35,7 +39,7 @@ class Categories:
         ordered = bool(getattr(columns[0].dtype, "ordered", False))
         try:
             found = [_factorize(column)[1] for column in columns]
-        except TypeError:  # cells that are lists get their message with the numbers'
+        except TypeError:  # cells that hold lists are refused later, by `column_floats`
             return None
         cells = [cell for part in found for cell in part[~blank(part)]]
         if declared is None and not any(isinstance(cell, str) for cell in cells):
@@ -56,7 +60,8 @@ class Categories:
             return column_floats(column, column.name, what)
         places, cells = _factorize(column)
         codes = {label: code for code, label in enumerate(self.labels)}
-        return np.array([*(codes.get(_label(c), np.nan) for c in cells), np.nan])[places]
+        numbers = [codes.get(_label(cell), np.nan) for cell in cells]
+        return np.array([*numbers, np.nan])[places]  # a null cell has the place -1
 
 
 def find_categories(frames: Sequence[Any], name: str, most: int) -> dict[Any, Categories]:
@@ -86,7 +91,7 @@ def _declared_order(column: Any) -> list[Any] | None:
 
 
 def _factorize(column: Any) -> tuple[Ints, np.ndarray]:
-    """Return the distinct cells, and each cell's place among them; -1 if it is null."""
+    """Return each cell's place among the distinct cells (-1 if it is null), and those."""
     if hasattr(column, "factorize"):
         places, distinct = column.factorize()
         return places, cells_of(list(distinct))
@@ -100,13 +105,14 @@ def _factorize(column: Any) -> tuple[Ints, np.ndarray]:
 def _check_labels(
     labels: Sequence[str], columns: Sequence[Any], name: str, most: int
 ) -> None:
-    """Refuse text that is no categories: numbers that were misread, dates, and names."""
-    what, n_rows = f"Column {columns[0].name!r} of {name}", sum(map(len, columns))
+    """Refuse text that is not categories: misread numbers, dates, and names or IDs."""
+    what = f"Column {columns[0].name!r} of {name}"
+    n_rows = sum(map(len, columns))
     numerals = [x for x in labels if is_numeral(x) or DECIMAL_COMMA.fullmatch(x)]
     others = set(labels) - set(numerals)
-    too_many = len(labels) > most or len(labels) > max(n_rows / 2, 5)
+    too_many = len(labels) > most or len(labels) > max(n_rows / 2, FEW_CATEGORIES)
     fractions = any(mark in label for label in numerals for mark in ".,")
-    marked = bool(others) and {label.lower() for label in others} <= MARKS
+    marked = bool(others) and {label.lower() for label in others} <= MISSING_MARKS
     if len(numerals) > len(others) and (too_many or fractions or marked):
         for column in columns:
             column_floats(column, column.name, name)  # raises, with the likeliest cure
@@ -125,9 +131,12 @@ def _check_labels(
         )
     spellings: dict[str, str] = {}
     for label in labels:
-        if len(label) > 1 and spellings.setdefault(label.lower(), label) != label:
+        if len(label) <= 1:  # single letters may differ by case on purpose
+            continue
+        first = spellings.setdefault(label.lower(), label)
+        if first != label:
             warn(
-                f"{what} has both {spellings[label.lower()]!r} and {label!r}, which are "
+                f"{what} has both {first!r} and {label!r}, which are "
                 "read as two categories. If they are one, spell them alike."
             )
             return

@@ -7,11 +7,12 @@ from itertools import product
 
 import numpy as np
 
+#: Such as 2024-03, 2024-03-01T12:00, 1/3/24, 1 Mar 2024, March 1, 2024 and March 2024.
 DATE = re.compile(
     r"\d{4}-\d\d(-\d\d?\b.*|-\d\dT.*)?|\d{1,4}([-/.])\d\d?\2\d{1,4}( .*)?"
     r"|\d\d?[- ][A-Z][a-z]{2,8}[- ]\d{2,4}( .*)?|[A-Z][a-z]{2,8}( \d\d?,?)? \d{4}( .*)?"
 )
-DAYS = [
+DATE_FORMATS = [
     *(
         mark.join(parts)
         for mark in "-/."
@@ -24,24 +25,25 @@ DAYS = [
     "%d-%b-%y",
     "%Y-%m",
 ]
-CLOCKS = ["", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"]
+TIME_FORMATS = ["", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"]
 
 
 def look_like_dates(texts: Sequence[str]) -> bool:
-    """Tell whether the first of these texts are all spelt as dates."""
+    """Tell whether the first 20 texts are all spelt as dates."""
     return len(texts) > 0 and all(
         isinstance(text, str) and DATE.fullmatch(text.strip()) for text in texts[:20]
     )
 
 
 def parse_dates(texts: Sequence[str]) -> np.ndarray | None:
-    """Return seconds as datetime64, or None if no one format reads all the texts.
+    """Return the texts as datetime64, or None if no one format reads them all.
 
     Where day and month could be either way round, the reading with the shorter median
     step wins: the other would scatter consecutive days over the months.
     """
     readings = []
-    for form in [None, *map("".join, product(DAYS, CLOCKS))]:
+    # None stands for ISO 8601, which is unambiguous and so ends the search.
+    for form in [None, *map("".join, product(DATE_FORMATS, TIME_FORMATS))]:
         try:
             moments = [_parse(text.strip(), form) for text in texts]
         except (ValueError, AttributeError):

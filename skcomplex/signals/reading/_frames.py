@@ -1,4 +1,4 @@
-"""The traces that a file leaves in a frame when it was read the wrong way."""
+"""Checks for signs that a frame was read from its file with the wrong options."""
 
 import re
 from typing import Any
@@ -11,19 +11,26 @@ from ._arrays import blank, cells_of, columns_of
 
 #: What pandas and polars call a column without a header.
 HEADLESS = re.compile(r"Unnamed: \d+|_duplicated_\d+|\s*")
+#: A frame with more columns is not taken for an edge table, whatever they are called.
+MOST_EDGE_COLUMNS = 9
+#: A counter rises in equal steps over its first rows. The fewest that can show it are
+#: checked first, which rules out most columns cheaply, and then the most.
+FEWEST_COUNTER_ROWS = 6
+MOST_COUNTER_ROWS = 200
 
 
 def check_frame(frame: Any, name: str) -> None:
-    """Refuse, or warn of, columns that are no signals."""
+    """Refuse, or warn of, columns that are not signals."""
     labels = list(frame.columns)
-    if len(labels) == 1 and (hint := separator_hint(labels)):
+    if hint := separator_hint(labels):
         raise ValueError(f"{name} has the one column {labels[0]!r}. {hint}")
     headless = [
         place
         for place, label in enumerate(labels)
         if isinstance(label, str) and HEADLESS.fullmatch(label)
     ]
-    for place in headless[:1]:
+    if headless:
+        place = headless[0]
         if len(headless) > 1 and len(headless) >= len(labels) - 1:
             cure = "If the file has a title above its header, read it with skiprows."
         elif blank(cells_of(columns_of(frame, [place])[0])).all():
@@ -33,7 +40,7 @@ def check_frame(frame: Any, name: str) -> None:
         raise ValueError(f"Column {labels[place]!r} of {name} has no header. {cure}")
     words = {str(label).strip().lower() for label in labels}
     for ends in (("from", "to"), ("source", "target")):
-        if words.issuperset(ends) and len(words) < 10:
+        if words.issuperset(ends) and len(words) <= MOST_EDGE_COLUMNS:
             warn(
                 f"{name} has the columns {ends[0]!r} and {ends[1]!r}, which are read as "
                 "signals. If each row is a pair of nodes, use Signals.from_edge_table."
@@ -46,15 +53,17 @@ def check_frame(frame: Any, name: str) -> None:
 
 
 def warn_of_counters(nodes: Any, labels: list[Any] | None, name: str) -> None:
-    """Warn of a labelled node, among others, whose signal only counts the samples."""
-    if not labels or not isinstance(nodes, np.ndarray) or nodes.shape[1] < 6:
+    """Warn if one or two labelled nodes, among more, only count the samples."""
+    if not labels or not isinstance(nodes, np.ndarray):
+        return
+    if nodes.shape[1] < FEWEST_COUNTER_ROWS:
         return
     rows = np.arange(len(nodes))
-    for length in (6, 200):
+    for length in (FEWEST_COUNTER_ROWS, MOST_COUNTER_ROWS):
         strides = np.diff(nodes[rows, :length])
         even = np.isclose(strides, strides[:, :1], rtol=1e-3, atol=0).all(axis=1)
         rows = rows[even & (strides[:, 0] > 0)]
-    if 0 < len(rows) <= 2 < len(nodes):
+    if len(rows) in (1, 2) and len(nodes) > 2:
         warn(
             f"{labels[rows[0]]!r} in {name} rises in equal steps, as an index or a time "
             "does, and is read as a node. If it is none, drop it or make it the index."
@@ -62,16 +71,21 @@ def warn_of_counters(nodes: Any, labels: list[Any] | None, name: str) -> None:
 
 
 def separator_hint(labels: list[Any]) -> str:
-    """Return advice if the labels still hold a file's separator, or else nothing."""
-    for mark in ";\t|, " if len(labels) == 1 else "":
-        if isinstance(labels[0], str) and mark in labels[0].strip():
-            commas = ", and decimal=',' if it has decimal commas" * (mark == ";")
+    """Return advice if there is one label and it holds a separator; else empty text."""
+    if len(labels) != 1 or not isinstance(labels[0], str):
+        return ""
+    for mark in ";\t|, ":
+        if mark in labels[0].strip():
+            commas = ", and decimal=',' if it has decimal commas" if mark == ";" else ""
             return f"Read the file with sep={mark!r}{commas}."
     return ""
 
 
 def _look_like_data(labels: list[Any]) -> bool:
-    """Tell whether the labels are decimal fractions in no order, unlike wavelengths."""
+    """Tell whether the labels are mostly fractions, and unsorted.
+
+    Sorted fractions, such as wavelengths, can be a true header.
+    """
     if len(labels) < 3 or not all(isinstance(x, str) and is_numeral(x) for x in labels):
         return False
     numbers = np.array(labels, dtype=float)

@@ -45,7 +45,8 @@ class Given:
         if isinstance(values, list | tuple) and values and _is_matrix(values[0]):
             for number, part in enumerate(values):
                 _check_container(part, f"Recording {number} of {name}")
-            parts, stacked = [as_array(part, name) for part in values], True
+            parts = [as_array(part, name) for part in values]
+            stacked = True
         else:
             values = as_array(values, name)
             stacked = len(values.shape) == 3 and values.shape[0] > 0
@@ -86,18 +87,19 @@ class Given:
         return next(filter(None, (labels_of(part, axis) for part in self.parts)), None)
 
     def in_order(self, names: Names | None, axis: int) -> Self:
-        """Return recordings whose pandas columns are these names, with them in that order."""
+        """Reorder the columns of each pandas recording that has exactly these names."""
+        if not (self.stacked and names and axis):
+            return self
 
         def ordered(part: Any) -> Any:
-            alike = hasattr(part, "iloc") and set(part.columns) == set(names or ())
-            return part[list(names)] if names and axis and alike else part
+            if hasattr(part, "iloc") and set(part.columns) == set(names):
+                return part[list(names)]
+            return part
 
-        return (
-            replace(self, parts=list(map(ordered, self.parts))) if self.stacked else self
-        )
+        return replace(self, parts=list(map(ordered, self.parts)))
 
     def with_categories(self, most: int) -> Self:
-        """Return the same, but ready to lay out columns with up to `most` categories."""
+        """Return a copy that knows its categorical columns, of up to `most` categories."""
         if not all(map(is_frame, self.parts)):
             return self
         return replace(self, categories=find_categories(self.parts, self.name, most))
@@ -125,10 +127,11 @@ class Given:
 
     def lay_out(self, axis: int, labels: Sequence[Any] | None) -> Matrix:
         """Return a copy (n_nodes, n_samples), with labelled nodes in the given order."""
-        names, blocks = labels and check_names(labels), []
+        names = check_names(labels) if labels else None
+        blocks = []
         for number, part in enumerate(self.parts):
             what = f"Recording {number} of {self.name}" if self.stacked else self.name
-            rows = _rows_for(part, axis, names or None, self.shape[axis], what)
+            rows = _rows_for(part, axis, names, self.shape[axis], what)
             if self.categories:
                 block = np.array(list(self._encoded(part, what)))
             else:
@@ -162,13 +165,12 @@ def _matched(frame: Any, axis: int, wanted: Any, name: str) -> Any:
     own = frame.axes[axis]
     if own.equals(wanted):
         return frame
-    if (
-        own.is_unique
-        and (places := own.get_indexer(wanted)).min() >= 0
-        and wanted.is_unique
-    ):
-        return frame.take(places, axis=axis)
-    # Labels that count from zero say nothing, and nor do those of a shifted series.
+    if own.is_unique:
+        places = own.get_indexer(wanted)
+        if places.min() >= 0 and wanted.is_unique:
+            return frame.take(places, axis=axis)
+    # Match by position if both indexes are sorted, as for a shifted series, or if either
+    # is the default 0, 1, ...
     in_order = own.is_monotonic_increasing and wanted.is_monotonic_increasing
     if in_order or any(list(index) == list(range(len(index))) for index in (own, wanted)):
         return frame
@@ -185,7 +187,8 @@ def _rows_for(
     labels = labels_of(part, axis)
     if labels is None and names and is_frame(part) and set(names) == set(range(n_nodes)):
         labels = list(range(part.shape[axis]))
-    if names and labels and (found := check_names(labels)) != names:
+    found = check_names(labels) if names and labels else None
+    if names and found and found != names:
         for node in [*names, *found]:
             if (node in names) != (node in found):
                 raise ValueError(
@@ -210,7 +213,7 @@ def _is_matrix(values: Any) -> bool:
 
 
 def _is_symmetric(part: Any) -> bool:
-    """Tell whether a matrix is square and mirrored, by more than a few states would be."""
+    """Tell whether a matrix is symmetric, with too many distinct values to be so by chance."""
     if part.shape[0] != part.shape[1] or sparse.issparse(part):
         return False
     values = np.asarray(part)

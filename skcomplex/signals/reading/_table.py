@@ -14,8 +14,10 @@ from ..time._index import are_gaps, as_times
 from ._arrays import blank, cells_of, column_floats, is_frame
 from ._frames import separator_hint
 
-#: The largest array, nearly all NaN, that an edge table may be spread into.
-MOST_MISSING = 20_000_000
+#: An edge table is not pivoted if the result would be both large and nearly all NaN: more
+#: than this many entries, and more than this many for each value of the table.
+MOST_ENTRIES = 20_000_000
+MOST_ENTRIES_PER_VALUE = 100
 
 
 def read_edge_table(
@@ -35,7 +37,8 @@ def read_events(
     table: Any, sample: Any, node: Any, value: Any
 ) -> tuple[Any, Names, Ints]:
     """Return sparse counts (n_samples, n_nodes), the nodes, and the samples after a gap."""
-    sample, node = _listed(sample, table), _listed(node, table)
+    sample = _listed(sample, table)
+    node = _listed(node, table)
     if not (sample and node) or len(_listed(value, table)) > 1:
         raise ValueError(
             "sample and node need a column or more each, and value at most one."
@@ -55,8 +58,9 @@ def read_events(
         )
     for place in range(len(keys)):
         owners, cells = _exploded(keys[place])
-        keys, counts = [key[owners] for key in keys], counts[owners]
+        keys = [key[owners] for key in keys]
         keys[place] = cells
+        counts = counts[owners]
     samples, gaps = _numbered(keys[: len(sample)], sample)
     cells = keys[-1].astype(object)
     if len(node) > 1:
@@ -73,11 +77,10 @@ def _listed(labels: Any, table: Any) -> list[Any]:
     """Return the columns that one label, any list-like of them, or None stands for."""
     if labels is None:
         return []
-    is_one = isinstance(labels, str) or not isinstance(labels, Iterable)
-    if is_one or (
-        isinstance(labels, tuple) and labels in list(getattr(table, "columns", ()))
-    ):
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
         return [labels]
+    if isinstance(labels, tuple) and labels in list(getattr(table, "columns", ())):
+        return [labels]  # one column of a MultiIndex
     return [label.item() if isinstance(label, np.generic) else label for label in labels]
 
 
@@ -108,7 +111,8 @@ def _read(
     values = np.reshape(columns, (len(columns), len(keys[0]))).T
     empty = np.column_stack([blank(cells) for cells in keys])
     used = np.asarray(~(empty.all(axis=1) & np.isnan(values).all(axis=1)))
-    if (lacking := empty & used[:, None]).any():
+    lacking = empty & used[:, None]
+    if lacking.any():
         row, column = np.argwhere(lacking)[0]
         raise ValueError(
             f"Row {row} of the table has no {keyed[column]!r}. Drop it if it is a title "
@@ -120,7 +124,8 @@ def _read(
             [isinstance(c, str) and c == label for c in cells]
             for cells, label in zip(keys, keyed)
         ]
-        if (repeats := used & np.all(headers, axis=0)).any():
+        repeats = used & np.all(headers, axis=0)
+        if repeats.any():
             raise ValueError(
                 f"Row {repeats.argmax()} of the table repeats the header. Drop it."
             )
@@ -130,28 +135,30 @@ def _read(
 def _numbered(keys: list[np.ndarray], labels: list[Any]) -> tuple[Ints, Ints]:
     """Return each row's sample, in the order of the keys, and the samples after a gap.
 
-    With several keys, a series starts anew wherever any but the last changes.
+    With several keys, the last is the time, and a change in any other counts as a gap.
     """
-    readings = [as_times(cells) for cells in keys]
-    ranks = [
-        _ranks(cells, label)
-        if times is None or cells.dtype.kind not in "OU"
-        else _ranks(times, label)
-        for cells, (times, _), label in zip(keys, readings, labels)
-    ]
+    times_by_key = [as_times(cells)[0] for cells in keys]
+    ranks = []
+    for cells, times, label in zip(keys, times_by_key, labels):
+        # Dates that come as text or objects sort by time, not by spelling.
+        if times is not None and cells.dtype.kind in "OU":
+            ranks.append(_ranks(times, label))
+        else:
+            ranks.append(_ranks(cells, label))
     distinct, firsts, samples = np.unique(
         ranks, axis=1, return_index=True, return_inverse=True
     )
     after_gap = np.count_nonzero(np.diff(distinct[:-1], axis=1), axis=0) > 0
-    times = readings[-1][0]
-    if times is not None and (within := ~after_gap).any():
+    times = times_by_key[-1]
+    within = ~after_gap
+    if times is not None and within.any():
         steps = np.diff(times[firsts])[within]
         after_gap[within] = are_gaps(steps) if steps.min() > 0 else False
     return samples.ravel(), 1 + np.flatnonzero(after_gap)
 
 
 def _ranks(cells: np.ndarray, label: Any) -> Ints:
-    """Return the rank of each cell among the distinct ones, whatever its spaces or font."""
+    """Return the rank of each cell among the distinct ones, with text normalised."""
     if cells.dtype.kind not in "OU":
         return np.unique(cells, return_inverse=True)[1]
     keys = [
@@ -165,12 +172,12 @@ def _ranks(cells: np.ndarray, label: Any) -> Ints:
     return np.array([rank[key] for key in keys], dtype=np.int64)
 
 
-def spread(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
+def pivot(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
     """Turn rows (i, j, sample) into one row for each pair, NaN where none is given."""
     first = np.r_[True, (keys[1:, :2] != keys[:-1, :2]).any(axis=1)]
     samples = np.unique(keys[:, 2], return_inverse=True)[1]
     shape = int(first.sum()), int(samples.max()) + 1, values.shape[1]
-    if prod(shape) > max(MOST_MISSING, 100 * values.size):
+    if prod(shape) > max(MOST_ENTRIES, MOST_ENTRIES_PER_VALUE * values.size):
         raise ValueError(
             f"The table has {shape[0]:,} pairs and {shape[1]:,} samples, but only "
             f"{len(values):,} rows. If each row has a time of its own, round the times, "
@@ -182,7 +189,7 @@ def spread(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
 
 
 def check_complete(pairs: Ints, wide: Floats, names: Names | None) -> None:
-    """Refuse missing values, and show the emptiest pair: a misspelt name makes one."""
+    """Refuse missing values. Name the pair that lacks the most, which may be misspelt."""
     missing = np.isnan(wide).sum(axis=1)
     if missing.any():
         raise ValueError(
@@ -198,17 +205,15 @@ def _check_columns(table: Any, wanted: list[Any]) -> None:
         if present.count(label) > 1 or wanted.count(label) > 1:
             raise ValueError(f"Column {label!r} appears twice. Each role needs its own.")
         if label not in present:
-            cure = (
-                separator_hint(present)
-                and f"Check the separator. {separator_hint(present)}"
-            )
             if label in getattr(getattr(table, "index", None), "names", ()):
                 cure = "It is in the index: call reset_index() first."
-            raise ValueError(
-                f"The table has no column {label!r}; its columns are {present[:12]}. "
-                + (
-                    cure
-                    or "If it came from a file, check for a title row (skiprows), stray "
+            elif hint := separator_hint(present):
+                cure = f"Check the separator. {hint}"
+            else:
+                cure = (
+                    "If it came from a file, check for a title row (skiprows), stray "
                     "spaces, and a byte-order mark (encoding='utf-8-sig')."
                 )
+            raise ValueError(
+                f"The table has no column {label!r}; its columns are {present[:12]}. {cure}"
             )

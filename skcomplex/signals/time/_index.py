@@ -12,10 +12,22 @@ TIME_NAME = re.compile(
     r"(?i)(^|[\W_])(t|time\w*|date\w*|day|week|month|quarter|year|hour|minute|second|step"
     r"|frame|period|wave|visit|volume)s?([\W_]|$)"
 )
-#: Integers are steps, and no IDs, if at least this share of them has its predecessor.
+#: Plain numbers are time steps, and not IDs, only if at least this share of them directly
+#: follows another.
 ADJACENT = 0.15
-#: Among irregular times, a gap is this many times the median step.
+#: Times are regular if more than this share of their steps are whole multiples of the
+#: usual step. The relative tolerance allows for months, which differ by a tenth.
+REGULAR_SHARE = 0.8
+STEP_TOLERANCE = 0.12
+#: Among regular times, a gap is more than this many times the usual step.
+SKIPPED_STEP = 1.5
+#: Among irregular times, a gap is more than this many times the median step.
 LONG_WAIT = 5
+#: Repeated times are recordings end to end if they rise in more than this share of rows.
+RISING_SHARE = 0.8
+#: The most nodes and rows on which two orders of the rows are compared.
+MOST_NODES = 50
+MOST_ROWS = 2000
 
 
 class Order(NamedTuple):
@@ -23,11 +35,13 @@ class Order(NamedTuple):
 
     #: The rows, subject by subject and in time order.
     rows: Ints
+    #: The number of rows of each subject.
     lengths: Ints
     #: For each of `rows`, whether it comes after a gap.
     after_gap: Mask
     #: Whether the index plainly holds times.
     timed: bool = False
+    #: A warning for models of series, if the index leaves the order unclear.
     doubt: str | None = None
 
 
@@ -35,24 +49,23 @@ def read_order(index: Any, values: Floats) -> Order:
     """Return the order of signals (n_nodes, n_rows), given their pandas index, if any."""
     n_rows = values.shape[1]
     as_given = Order(np.arange(n_rows), np.array([n_rows]), np.zeros(n_rows, dtype=bool))
-    if (
-        index is None
-        or n_rows < 3
-        or (type(index).__name__ == "RangeIndex" and index.step > 0)
-    ):
+    if index is None or n_rows < 3:
+        return as_given
+    if type(index).__name__ == "RangeIndex" and index.step > 0:
         return as_given
     level, subjects = _time_and_subjects(index)
     times, timed = as_times(level)
     if times is None:
         if index.nlevels == 1:
             return as_given
+        # No level holds times: group by the first, unless all its groups are too short.
         subjects = index.get_level_values(0).factorize()[0]
-        if np.bincount(subjects + 1).max() < 3:
+        if np.bincount(subjects + 1).max() < 3:  # a missing label has the code -1
             return as_given
         rows = np.argsort(subjects, kind="stable")
         return as_given._replace(rows=rows, lengths=_run_lengths(subjects[rows]))
     if index.nlevels == 1 and not index.is_unique:
-        subjects = _restarts(times)
+        subjects = _rising_runs(times)
     rows = np.lexsort([times, subjects])
     same_subject = np.diff(subjects[rows]) == 0
     steps = np.diff(times[rows])[same_subject]
@@ -69,13 +82,13 @@ def read_order(index: Any, values: Floats) -> Order:
     order = Order(rows, _run_lengths(subjects[rows]), after_gap, timed)
     if timed or index.nlevels > 1:
         return order
-    return _if_steps(order, as_given, steps, values)
+    return _choose_order(order, as_given, steps, values)
 
 
 def as_times(labels: Any) -> tuple[Floats | None, bool]:
-    """Return labels as numbers, if they are any, and whether they plainly are times."""
+    """Return the labels as numbers, or None, and whether they clearly are times."""
     if hasattr(labels, "asi8") and labels.dtype.kind in "MmO" and not labels.hasnans:
-        if labels.dtype.kind != "M":
+        if labels.dtype.kind != "M":  # periods or time deltas
             return (labels.asi8 - labels.asi8.min()).astype(float), True
         cells = np.asarray(labels.tz_convert(None) if labels.tz else labels)
     else:
@@ -85,7 +98,8 @@ def as_times(labels: Any) -> tuple[Floats | None, bool]:
             cells = cells.astype(str)
         if look_like_dates(cells[:20].tolist()):
             distinct, places = np.unique(cells.astype(str), return_inverse=True)
-            if (moments := parse_dates(distinct.tolist())) is not None:
+            moments = parse_dates(distinct.tolist())
+            if moments is not None:
                 cells = moments[places]
     if cells.dtype.kind == "M":
         days = cells.astype("datetime64[D]")
@@ -102,40 +116,43 @@ def are_gaps(steps: Floats) -> Mask:
     """Tell which of the differences between sorted times skip a step."""
     usual = np.quantile(steps, 0.1, method="lower")
     multiples = steps / usual
-    # Months differ in length by a tenth.
-    regular = np.mean(np.abs(multiples / multiples.round().clip(1) - 1) < 0.12) > 0.8
-    return multiples > 1.5 if regular else steps > LONG_WAIT * np.median(steps)
+    errors = np.abs(multiples / multiples.round().clip(1) - 1)
+    if np.mean(errors < STEP_TOLERANCE) > REGULAR_SHARE:
+        return multiples > SKIPPED_STEP
+    return steps > LONG_WAIT * np.median(steps)
 
 
 def _time_and_subjects(index: Any) -> tuple[Any, Ints]:
-    """Return the level that is likeliest to be time, and a number for what the others say."""
+    """Return the level likeliest to be time, and each row's subject from the other levels."""
     if index.nlevels == 1:
         return index, np.zeros(len(index), dtype=np.int64)
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
 
-    def likelihood(k: int) -> tuple[bool, bool, bool, int]:
+    def priority(k: int) -> tuple[bool, bool, bool, int]:
+        # Prefer clear times, then numbers, then the last unnamed level, then most values.
         times, timed = as_times(levels[k])
         unnamed = levels[k].name is None
         return timed, times is not None, unnamed, k if unnamed else levels[k].nunique()
 
-    best = max(reversed(range(index.nlevels)), key=likelihood)
+    best = max(reversed(range(index.nlevels)), key=priority)
     return levels[best], index.droplevel(best).factorize()[0]
 
 
-def _restarts(times: Floats) -> Ints:
-    """Return a number for each run of rising times, if they are long, as after a concat."""
+def _rising_runs(times: Floats) -> Ints:
+    """Number the runs of rising times, as `concat` leaves them; all 0 if they are short."""
     runs = np.cumsum(np.diff(times, prepend=np.inf) <= 0, dtype=np.int64)
-    steps = np.diff(times)[np.diff(runs) == 0]
-    # With the times in order and each repeated, the subjects alternate instead.
-    return runs if len(steps) > 0.8 * len(times) else 0 * runs
+    n_rises = np.count_nonzero(np.diff(runs) == 0)
+    # Short runs are not subjects: they arise if each time is listed for all subjects in turn.
+    return runs if n_rises > RISING_SHARE * len(times) else np.zeros_like(runs)
 
 
-def _if_steps(order: Order, as_given: Order, steps: Floats, values: Floats) -> Order:
-    """Decide whether plain numbers count steps, or are IDs, or are left over from a sort."""
-    if (
-        np.mean(steps < 1.5 * steps.min()) < ADJACENT
-        or order.after_gap.mean() > 1 - ADJACENT
-    ):
+def _choose_order(order: Order, as_given: Order, steps: Floats, values: Floats) -> Order:
+    """Choose between the order of an index of plain numbers, and that of the rows.
+
+    The numbers may be time steps, but also IDs, or row numbers from before a sort.
+    """
+    adjacent = np.mean(steps < SKIPPED_STEP * steps.min())
+    if adjacent < ADJACENT or order.after_gap.mean() > 1 - ADJACENT:
         return as_given
     if (np.diff(order.rows) == 1).all():
         return order
@@ -144,18 +161,19 @@ def _if_steps(order: Order, as_given: Order, steps: Floats, values: Floats) -> O
             doubt="The index of X0 counts down, and the rows are taken as they come. If the "
             "newest is first, use sort_index(); else reset_index(drop=True)."
         )
-    by_index, by_row = (_serial_dependence(values, o) for o in (order, as_given))
+    # Follow a shuffled index, unless the rows as given look much more like a series.
+    by_index = _serial_dependence(values, order)
+    by_row = _serial_dependence(values, as_given)
     return as_given if by_row > 2 * by_index else order
 
 
 def _serial_dependence(values: Floats, order: Order) -> float:
-    """Return the sum of the squared z of each node on each node's last value."""
-    part = values[:50, order.rows[:2000]]
+    """Return the sum of the squared z-scores of all cross-correlations at lag 1."""
+    part = values[:MOST_NODES, order.rows[:MOST_ROWS]]
     known = ~np.isnan(part)
     part = np.nan_to_num(part)
-    part = known * (
-        part - part.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(1)
-    )
+    means = part.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(1)
+    part = np.where(known, part - means, 0)
     part /= part.std(axis=1, keepdims=True) + 1e-300
     later = 1 + np.flatnonzero(~order.after_gap[1 : part.shape[1]])
     return float(

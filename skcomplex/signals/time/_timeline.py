@@ -21,10 +21,13 @@ class Timeline:
 
     #: Of shape (n_nodes, total length).
     values: Matrix
+    #: The length of each recording.
     lengths: Ints
+    #: For each selected sample, its position in `values`.
     steps: Ints
-    #: Whether the user gave the recordings as a list, and whether an index gave the times.
+    #: Whether the user gave the recordings as a list.
     listed: bool = False
+    #: Whether an index gave the times.
     timed: bool = False
     #: The positions that do not directly follow the one before them.
     gaps: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
@@ -35,7 +38,7 @@ class Timeline:
     def of(
         cls, values: Matrix, lengths: Ints, indexes: Sequence[Any], listed: bool
     ) -> Self:
-        """Put each recording in the order of its index, and split it where that says so."""
+        """Sort each recording by its index, and split it into the subjects found there."""
         if all(index is None for index in indexes) or not isinstance(values, np.ndarray):
             return cls(values, lengths, np.arange(values.shape[1]), listed)
         starts = lengths.cumsum() - lengths
