@@ -13,6 +13,7 @@ from sklearn.utils import estimator_checks
 from skcomplex import JointSimplicialLearner as Joint
 from skcomplex import Signals
 from skcomplex.feature_extraction import SimplexWeights
+from skcomplex.models import Interaction
 
 
 def test_the_triangles_tell_two_groups_apart():
@@ -65,3 +66,13 @@ def test_what_it_cannot_take():
 )
 def test_the_common_checks_that_need_no_two_dimensional_input(check):
     check("SimplexWeights", SimplexWeights())
+
+
+def test_recordings_keep_their_orientation_and_their_doubts(data):
+    flows, values = (Signals(data.X0, data.X1, oriented=o) for o in (True, False))
+    with pytest.raises(ValueError, match="orientation"):
+        SimplexWeights().fit([flows, values])
+    frame = pd.DataFrame(case("autoregression").X0)
+    parts = [Signals(frame), Signals(frame[::-1])]
+    with pytest.warns(UserWarning, match="index"):
+        SimplexWeights(Joint(cost=Interaction(lag=1))).fit(parts)

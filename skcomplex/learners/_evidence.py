@@ -44,10 +44,9 @@ class Evidence(NamedTuple):
     ) -> Self:
         """Take the near misses from `rivals`, or else from what the fit has listed."""
         selected, cost_list = chosen[order - 1], costs.lists[order - 1]
-        count = FEWEST_MISSES
-        if not runtime.timed_out:
-            count = min(max(len(selected), count), MOST_MISSES)
-        length, rivals = len(selected) + count, rivals or cost_list.listed
+        count = min(max(len(selected), FEWEST_MISSES), MOST_MISSES)
+        length = len(selected) + count
+        rivals = rivals or cost_list.listed
         if rivals is None:
             rivals = cheapest_over(
                 chosen[order - 2], cost_list, length, runtime, needed=0

@@ -19,8 +19,9 @@ def join_signals(parts: Sequence[Signals]) -> Signals:
     for number, part in enumerate(parts):
         if _structure(part) != _structure(first):
             raise ValueError(
-                f"Recording {number} differs from the first in its nodes, pairs, categories, "
-                "targets or covariates. Build all the Signals alike."
+                f"Recording {number} differs from the first in its nodes, pairs, "
+                "orientation, categories, targets or covariates. Build all the Signals "
+                "alike."
             )
     joined = copy(first)
     joined._levels = [
@@ -44,6 +45,7 @@ def join_signals(parts: Sequence[Signals]) -> Signals:
             listed=True,
             timed=all(timeline.timed for timeline in timelines),
             gaps=np.concatenate([t.gaps + start for t, start in zip(timelines, starts)]),
+            doubt=next((t.doubt for t in timelines if t.doubt), None),
         )
     return joined
 
@@ -58,6 +60,7 @@ def _structure(signals: Signals) -> list[Any]:
         ],
         signals.node_names,
         None if signals.pairs is None else signals.pairs.tolist(),
+        signals._oriented,
         signals._categories,
     ]
     if covariates:

@@ -117,6 +117,7 @@ def contents(signals: Signals) -> tuple[Any, ...]:
         signals._targets,
         signals.pairs,
         signals._oriented,
+        signals._from_events,
         signals.node_names,
         signals._categories,
         vars(signals._covariates) if signals._covariates else None,

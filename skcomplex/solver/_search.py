@@ -19,6 +19,8 @@ from .program._program import Choice, Program, ranked_at
 
 #: The number of free variables in the first core, and the most in any.
 FIRST_CORE, LARGEST_CORE = 5000, 100_000
+#: Under a cap, a step goes on while it keeps closing this share of the gap.
+WORTHWHILE = 0.02
 
 
 class Search:
@@ -93,7 +95,7 @@ class Search:
             )
             if too_short and ((wider := self.widened()) or self._runtime.timed_out):
                 return wider
-        if self._runtime.exact and self._runtime.presolve:
+        if self._runtime.exact and self._runtime.presolve and not self._runtime.stalled:
             self._use_the_time_left()
         return None
 
@@ -172,7 +174,10 @@ class Search:
         # The cuts that are tight at the best multipliers lie on all sides of the sizes.
         distinct = {cut.shortfall.tobytes(): cut for cut in cuts}.values()
         tight = sorted(distinct, key=lambda cut: cut.height_at(self._cut.multipliers))
-        for cut in tight[: len(self.program.levels) + 2 * self._runtime.exact]:
+        n_repairs = len(self.program.levels) + 2 * self._runtime.exact
+        if self.program.cap and self.best:
+            n_repairs = 1  # greedy packings are slow, and local search beats them anyway
+        for cut in tight[:n_repairs]:
             self._offer(cut.choice)
             if self._gap > TOLERANCE:
                 self._offer(repair(relaxed, cut.choice, self._cut.multipliers.tolist()))
@@ -200,12 +205,10 @@ class Search:
         chosen = self.program.simplices(self.best)
         size = 3 * sum(map(len, chosen)) if self.program.cap else FIRST_CORE
         core, _ = self._core(size * 3 ** (attempt % 4))
-        start, rng = (
-            core.choose(chosen),
-            np.random.default_rng(self._runtime.seed + attempt),
-        )
+        start = core.choose(chosen)
+        rng = np.random.default_rng(self._runtime.seed + attempt)
         if self.program.cap:
-            found = repack(core, start, rng, self._runtime)
+            found = repack(core, start, rng, self._for_a_step())
         else:
             found = improve(core, start, int(self._bound), rng, self._runtime)
         self._offer(self.program.choose(core.simplices(found)))
@@ -214,7 +217,11 @@ class Search:
         size = FIRST_CORE
         while self._gap > TOLERANCE and not self._runtime.expired():
             core, margin = self._core(size, self._floor_slack - 1)
-            self._branch(core, self._cut.bound + margin + 1)
+            runtime = self._for_a_step()
+            self._branch(core, self._cut.bound + margin + 1, runtime)
+            if runtime.timed_out:
+                self._runtime.stalled = not self._runtime.expired()
+                return
             if margin >= min(self._floor_slack - 1, self._objective - self._cut.bound):
                 return
             if size >= LARGEST_CORE:
@@ -222,17 +229,26 @@ class Search:
             size = min(5 * size, LARGEST_CORE)
 
     def _branch_on_whole(self) -> None:
-        self._branch(self._integers, math.inf)
+        self._branch(self._integers, math.inf, self._runtime)
 
-    def _branch(self, core: Program, outside: float) -> None:
+    def _for_a_step(self) -> Runtime:
+        """Under a cap a proof is rare, so a step that has stalled gives way to the next."""
+        if self.program.cap and self.best:
+            return self._runtime.until_stalled(WORTHWHILE * self._gap)
+        return self._runtime
+
+    def _branch(self, core: Program, outside: float, runtime: Runtime) -> None:
         """Hand CP-SAT the core, given a bound on all choices that leave it."""
         hint = self.best and core.choose(self.program.simplices(self.best))
-        found, bound = branch_and_bound(
-            core,
-            hint,
-            self._runtime,
-            lambda inside: self._report(max(self._bound, min(inside, outside))),
-        )
+        highest = self._bound
+
+        def on_bound(inside: float) -> None:
+            nonlocal highest
+            runtime.gained(max(inside - highest, 0))
+            highest = max(inside, highest)
+            self._report(max(self._bound, min(inside, outside)))
+
+        found, bound = branch_and_bound(core, hint, runtime, on_bound)
         self._offer(found and self.program.choose(core.simplices(found)))
         self._bound = max(self._bound, min(bound, outside))
 

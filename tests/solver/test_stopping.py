@@ -2,6 +2,7 @@ import subprocess
 import sys
 from itertools import count
 from math import comb
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -51,6 +52,25 @@ def test_the_bound_holds_wherever_the_clock_stops(monkeypatch, shrink, alpha):
             optimum
         )
     assert statuses == {"feasible", "optimal"}
+
+
+def test_a_search_under_a_cap_ends_when_it_stalls(monkeypatch):
+    monkeypatch.setattr(_runtime, "STALL_SECONDS", 0.0)
+    monkeypatch.setattr(_runtime, "STALL_SHARE", 0.0)
+    with pytest.warns(ConvergenceWarning, match="neither the complex nor the bound"):
+        found = select_simplices(*random_costs(30), 20, 130, alpha=1, time_limit=1e4)
+    assert_valid(found.simplices, [20, 130], 1)
+    assert found.status == "feasible" and found.lower_bound < found.objective
+
+
+def test_gains_put_off_a_stall_but_not_the_deadline(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(_runtime, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    step, ends = _runtime.Runtime(deadline=12).until_stalled(worthwhile=1), []
+    for now[0], gain in (1, 0.6), (4, 0.6), (6, 0.6), (8, 5):
+        step.gained(gain)
+        ends.append(step.deadline)
+    assert ends == [5, 9, 9, 12]
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

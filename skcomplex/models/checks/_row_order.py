@@ -53,13 +53,24 @@ def is_sorted_table(signals: Signals) -> bool:
 
 def sorted_rows(values: Floats, recording: np.ndarray) -> Mask:
     """Tell which rows of (n, n_samples) are sorted or grouped within the recordings."""
-    head = np.diff(values[:, :HEAD_ROWS], axis=1)
-    reversals = np.minimum((head > 0).sum(axis=1), (head < 0).sum(axis=1))
     found = np.zeros(len(values), dtype=bool)
-    for place in np.flatnonzero(reversals <= MOST_REVERSALS):
+    for place in np.flatnonzero(_may_be_sorted(values, recording)):
         known = ~np.isnan(values[place])
         found[place] = _is_sorted(values[place, known], recording[known])
     return found
+
+
+def _may_be_sorted(values: Floats, recording: np.ndarray) -> Mask:
+    """Rule out most rows at once, by applying the tests of `_is_sorted` to their start."""
+    head, n_samples = values[:, :HEAD_ROWS], values.shape[1]
+    steps = np.diff(head, axis=1)[:, np.diff(recording[:HEAD_ROWS]) == 0]
+    rises = np.count_nonzero(steps > 0, axis=1)
+    falls = np.count_nonzero(steps < 0, axis=1)
+    reversals = np.minimum(rises, falls)
+    n_values = 1 + np.count_nonzero(np.diff(np.sort(head, axis=1)) > 0, axis=1)
+    monotone = reversals <= MISPLACED * n_samples
+    grouped = (rises + falls < n_values) & (n_values < n_samples / 3)
+    return (monotone | grouped) & (reversals <= MOST_REVERSALS)
 
 
 def _is_sorted(row: Floats, recording: np.ndarray) -> bool:

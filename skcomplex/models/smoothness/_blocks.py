@@ -95,7 +95,7 @@ class TripleBlocks:
         """
         corners, edges = [(i, j, k), (j, i, k), (k, i, j)], [(i, j), (j, k), (k, i)]
         sums: dict[tuple[range, ...], Floats] = {}
-        for batch in range(self._grids.n_batches):
+        for batch in self._runtime.rounds(self._grids.n_batches):
             grids = {
                 (centre, side): self._grids.at(centre, side, batch)
                 for centre, side in {(c[0], side) for c in corners for side in c[1:]}
@@ -109,6 +109,4 @@ class TripleBlocks:
                     sums[key][self._grids.active(key[0], batch)] += part
                 else:  # the energies belong to the grids' cache
                     sums[key] = part.copy() if len(key) == 2 else part
-            if batch + 1 < self._grids.n_batches and self._runtime.expired():
-                break
         return [sums[corner] for corner in corners], [sums[edge] for edge in edges]

@@ -1,6 +1,5 @@
 """The multipliers with the best bound, by cutting planes in a trust region."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -29,10 +28,8 @@ def ascend(program: Program, runtime: Runtime) -> Iterator[Cut]:
     enough = TOLERANCE / 8 if runtime.exact else 1e-5 * STEPS
     cuts: list[Cut] = []
     refusals = 0
-    for _ in range(MOST_CUTS_PER_LEVEL * len(levels)):
-        began = time.monotonic()
+    for _ in runtime.rounds(MOST_CUTS_PER_LEVEL * len(levels)):
         cut = minimum_cut(program, multipliers)
-        took = time.monotonic() - began
         if cut is None:
             radius, at_rim, refusals = radius / 3, False, refusals + 1
         else:
@@ -48,9 +45,6 @@ def ascend(program: Program, runtime: Runtime) -> Iterator[Cut]:
         multipliers = best.multipliers + np.rint(step).astype(np.int64)
         tried = any(np.array_equal(multipliers, cut.multipliers) for cut in cuts)
         if tried or promised < enough or refusals > MOST_REFUSALS:
-            return
-        # A cut cannot be interrupted, so none starts that would leave no time to repair.
-        if runtime.expired(2 * took):
             return
 
 

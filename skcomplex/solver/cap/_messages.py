@@ -40,7 +40,8 @@ def packings(
     edges = _Edges(level, np.minimum(face_costs / spread, CERTAIN), runs)
     beliefs = np.zeros_like(costs)
     found: dict[np.intp, Mask] = {}
-    for number in range(1, ROUNDS + 1):
+    for done in runtime.rounds(ROUNDS):
+        number = done + 1
         beliefs = costs + edges.totals() + REINFORCEMENT * number * beliefs
         beliefs[kept] = -np.inf
         beliefs -= np.maximum(
@@ -53,8 +54,6 @@ def packings(
             found |= {run: taken[:, run].copy() for run in np.flatnonzero(valid)}
             if valid.mean() > 0.8:
                 break
-        if runtime.expired():
-            break
     return list(found.values())
 
 

@@ -50,10 +50,10 @@ class _Packer:
     ) -> None:
         edges, self._level = program.levels[:2]
         self._face_costs = added_face_costs(program, 1, [edges.required], multipliers)
-        self._fixed = program.closure([edges.required, self._level.required, *start[2:]])[
-            1
-        ]
+        required = [edges.required, self._level.required, *start[2:]]
+        self._fixed = program.closure(required)[1]
         self._runtime, self._rng = runtime, rng
+        self._least = self._cost(start[1])
         self._most = min(MOST_FREED / max(start[1].sum(), 1), 1)
         self._share = min(0.4, self._most / 4) if self._most < 1 else 0.4
 
@@ -90,7 +90,12 @@ class _Packer:
             )
             found, steps = self._dive(kept, current, self._cost(current))
             self._share = min(self._share * (1.05 if steps < STEPS else 0.95), self._most)
-            current, idle = (current, idle + 1) if found is None else (found, 0)
+            idle += 1
+            if found is not None:
+                current, idle = found, 0
+            if (cost := self._cost(current)) < self._least:
+                self._runtime.gained(self._least - cost)
+                self._least = cost
         return current
 
     def _crossed(self, first: Mask, others: list[Mask]) -> Mask:

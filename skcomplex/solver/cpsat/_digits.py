@@ -41,8 +41,8 @@ def solve_exactly(program: Program, hint: Choice, runtime: Runtime) -> Choice | 
         digits = (2 * rest + 2**shift) >> (shift + 1)
         rest = rest - (digits << shift)
         model.minimise(digits.astype(np.int64), carry)
-        choice, least = run_model(model, program, 0, runtime)
-        if choice is None or runtime.timed_out:
+        choice, least, proven = run_model(model, program, 0, runtime)
+        if not proven:
             return None
         leeway = abs(rest).sum() >> shift
         above = model.limit(int(least), leeway)
