@@ -22,7 +22,7 @@ from ..checks import (
     warn_of_unused,
 )
 from ..costing import SignedCosts, Task, screened
-from ._cut import cut_off, discoveries, edge_cut_off
+from ._cut import discoveries, edge_cut_off, triangle_cut_off
 from ._fitted import FittedOverlap
 from ._pairs import coincidences
 from ._sharing import SharedSamples, presence
@@ -33,8 +33,8 @@ SCREENED = 12
 #: little, so the search leaves it out.
 MOST_HOLDERS = 2000
 #: Measures are relative to the n-th largest on the pairs. They count by their logarithm
-#: down to FLOOR, and an edge usually pays from CUT on.
-FLOOR, CUT = 0.15, 0.7
+#: down to FLOOR.
+FLOOR = 0.15
 #: How much more a larger simplex must score, as it is the best of more candidates.
 MARGIN = 0.3
 #: What the logarithms of the share and of the excess weigh, on edges and above.
@@ -118,9 +118,9 @@ class Overlap(SignedModel):
                 for m in measures
             ]
         )
-        scores, usual = _scores(measures / units, 1), float(_scores(np.full(2, CUT), 1))
+        scores = _scores(measures / units, 1)
         by_chance = _scores(shared.by_chance() / units, 1)
-        cut = edge_cut_off(scores, by_chance, sure, n_nodes, usual)
+        cut = edge_cut_off(scores, by_chance, sure, n_nodes)
         lists = [screened(task, simplices, cut - scores, cut)]
         if values_on(task.signals, 1) is not None:
             return lists + _on_pairs(task)
@@ -140,8 +140,7 @@ def _on_pairs(task: Task) -> list[ScreenedCosts]:
         return []
     triangles, together, surprises = coincidences(task.signals, task.pairs, task.runtime)
     scores = np.log1p(together / (together[together > 0].min(initial=np.inf)))
-    # Three pairs that were active together only once may have met by chance.
-    cut = cut_off(scores, discoveries(surprises, len(scores)), len(scores), np.log1p(1.5))
+    cut = triangle_cut_off(scores, discoveries(surprises, len(scores)))
     return [screened(task, triangles, cut - scores, cut)]
 
 

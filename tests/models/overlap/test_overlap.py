@@ -26,7 +26,7 @@ def test_it_tells_filled_triangles_from_hollow_ones():
     assert fit(COUNTS).complex_ == PLANTED
 
 
-@pytest.mark.parametrize("n_groups", [4, 60])
+@pytest.mark.parametrize("n_groups", [2, 4, 60])
 def test_it_finds_far_fewer_or_more_edges_than_nodes(n_groups):
     rng = np.random.default_rng(0)
     truth = SimplicialComplex(40, [rng.permutation(40)[:3] for _ in range(n_groups)])
