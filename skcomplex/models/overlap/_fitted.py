@@ -22,6 +22,11 @@ from ..checks import check_same_levels
 from ._pairs import counted_pairs
 from ._sharing import PIECE, held_by_all, presence
 
+#: Rounds of expectation and maximisation.
+EM_ROUNDS = 30
+#: A weak prior keeps each coefficient positive: this many events in one unit of exposure.
+PRIOR_EVENTS = 0.01
+
 
 @dataclass(frozen=True)
 class NoisyOr:
@@ -29,7 +34,9 @@ class NoisyOr:
 
     #: Arrays of rows that go together: the simplices' nodes, or their faces.
     groups: Sequence[Ints]
+    #: Each row's share of all presences.
     sizes: Floats
+    #: Of the background, and of each array in `groups`.
     coefficients: Floats
 
     @classmethod
@@ -38,11 +45,13 @@ class NoisyOr:
         sizes = present.sum(axis=1) + 1
         sizes = sizes / sizes.sum()
         at_present, at_absent = _exposures(present, groups, sizes)
-        every = at_present.sum(axis=0) + at_absent
-        coefficients = np.ones(len(every))
-        for _ in range(30):
-            events = 1 / -np.expm1(-(at_present @ coefficients))
-            coefficients = (coefficients * (events @ at_present) + 0.01) / (every + 1)
+        exposure = at_present.sum(axis=0) + at_absent
+        coefficients = np.ones(len(exposure))
+        for _ in range(EM_ROUNDS):
+            # A presence is one or more Poisson events, shared out by the terms of its rate.
+            events_per_rate = 1 / -np.expm1(-(at_present @ coefficients))
+            events = coefficients * (events_per_rate @ at_present)
+            coefficients = (events + PRIOR_EVENTS) / (exposure + 1)
         return cls(groups, sizes, coefficients)
 
     def score(self, present: sparse.csr_array) -> float:
@@ -67,15 +76,19 @@ class FittedOverlap(FittedModel):
         chosen = [complex.simplices(k) for k in range(1, max(complex.order, 2) + 1)]
         on_nodes = on_pairs = None
         weights = []
-        if (counts := values_on(signals, 0)) is not None:
-            on_nodes = NoisyOr.fit(present := presence(counts), chosen[:2])
+        if values_on(signals, 0) is not None:
+            present = presence(values_on(signals, 0))
+            on_nodes = NoisyOr.fit(present, chosen[:2])
             weights = [_shared(present, simplices) for simplices in chosen]
         if values_on(signals, 1) is not None:
             pairs, counts = counted_pairs(signals)
-            faces, present = locate(faces_of(chosen[1]), pairs), presence(counts)
+            present = presence(counts)
+            faces = locate(faces_of(chosen[1]), pairs)
             on_pairs = NoisyOr.fit(present, [faces[(faces >= 0).all(axis=1)]])
-            edges = weights[:1] or [_shared(present, locate(chosen[0], pairs)[:, None])]
-            weights = [*edges, _shared(present, faces)]
+            # Counts on pairs weigh the triangles; the edges only if the nodes have none.
+            if on_nodes is None:
+                weights = [_shared(present, locate(chosen[0], pairs)[:, None])]
+            weights = [weights[0], _shared(present, faces)]
         return cls(on_nodes, on_pairs, signals.pairs, weights)
 
     def weights(self, order: int) -> Floats:
@@ -94,41 +107,57 @@ class FittedOverlap(FittedModel):
         )
 
 
+def _pieces(present: sparse.csr_array, groups: Ints) -> list[Ints]:
+    """Split the groups, so that each piece handles about PIECE stored values."""
+    n_values = len(groups) * present.nnz // present.shape[0]
+    return np.array_split(groups, 1 + n_values // PIECE)
+
+
 def _shared(present: sparse.csr_array, groups: Ints) -> Floats:
-    """Count the samples that all rows of a group have; 0 if one row is -1, for absent."""
-    pieces = np.array_split(
-        groups, 1 + len(groups) * present.nnz // present.shape[0] // PIECE
-    )
-    counts = [held_by_all(present, piece).sum(axis=1) for piece in pieces]
+    """Count the samples that all rows of a group have; 0 if a row is missing (-1)."""
+    counts = [held_by_all(present, p).sum(axis=1) for p in _pieces(present, groups)]
     return np.concatenate(counts) * (groups >= 0).all(axis=1)
 
 
 def _exposures(
     present: sparse.csr_array, groups: Sequence[Ints], sizes: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the terms of the rate at each presence, and their sums over the absences."""
+    """Return the terms of the rate at each presence, and their sums over the absences.
+
+    The shapes are (n_presences, n_terms) and (n_terms,). The background comes first.
+    """
     rows, samples = present.nonzero()
     holders = present.sum(axis=0)
+    # A sample's frequency is the number of other rows that have it, plus a half.
     at_present = [sizes[rows] * (holders[samples] - 0.5)]
     at_absent = [(holders + 0.5) @ (1 - sizes @ present)]
-    for group in groups:
-        width, pressure = group.shape[1], sparse.csr_array(present.shape)
-        # A row with many groups takes less from each.
-        shares = 1 / np.sqrt(
-            np.maximum(np.bincount(group.ravel(), minlength=len(sizes)), 1)
-        )
-        total = 0.0
-        for piece in np.array_split(
-            group, 1 + len(group) * present.nnz // len(sizes) // PIECE
-        ):
-            for place in range(width):
-                members = piece[:, place]
-                entries = shares[members], (members, np.arange(len(piece)))
-                spread = sparse.csr_array(entries, (len(sizes), len(piece)))
-                exposed = spread @ held_by_all(present, np.delete(piece, place, axis=1))
-                total, pressure = total + exposed.sum(), pressure + exposed * present
-        # Adding the presences keeps an entry for each of them.
-        (pressure := pressure + present).sort_indices()
-        at_present.append(pressure.data - 1)
-        at_absent.append(total - at_present[-1].sum())
+    for array in groups:
+        term, total = _group_term(present, array)
+        at_present.append(term)
+        at_absent.append(total - term.sum())
     return np.column_stack(at_present), np.array(at_absent)
+
+
+def _group_term(present: sparse.csr_array, groups: Ints) -> tuple[Floats, float]:
+    """Return the groups' term at each presence, and its sum over all rows and samples.
+
+    The term counts a row's groups whose other rows all have the sample. It is divided by
+    the square root of the row's degree, so a row with many groups takes less from each.
+    """
+    n_rows = present.shape[0]
+    degrees = np.bincount(groups.ravel(), minlength=n_rows)
+    scales = 1 / np.sqrt(np.maximum(degrees, 1))
+    at_present = sparse.csr_array(present.shape)
+    total = 0.0
+    for piece in _pieces(present, groups):
+        for place in range(groups.shape[1]):
+            rows = piece[:, place]
+            entries = scales[rows], (rows, np.arange(len(piece)))
+            incidence = sparse.csr_array(entries, (n_rows, len(piece)))
+            term = incidence @ held_by_all(present, np.delete(piece, place, axis=1))
+            total += term.sum()
+            at_present = at_present + term * present
+    # Adding 1 at each presence stores an entry for it, also where the term is zero.
+    plus_one = at_present + present
+    plus_one.sort_indices()
+    return plus_one.data - 1, total

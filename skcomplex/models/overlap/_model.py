@@ -27,17 +27,16 @@ from ._fitted import FittedOverlap
 from ._pairs import coincidences
 from ._sharing import SharedSamples, presence
 
-#: For each node, the best simplices of any order that bear cofaces.
+#: Cofaces are scored over this many of the best simplices of an order, for each node.
 SCREENED = 12
 #: A sample that more nodes hold would make the search for neighbours quadratic, and says
 #: little, so the search leaves it out.
 MOST_HOLDERS = 2000
-#: Measures are relative to the n-th largest on the pairs. They count by their logarithm
-#: down to FLOOR.
+#: A measure counts by its logarithm above this share of its scale, and linearly below.
 FLOOR = 0.15
 #: How much more a larger simplex must score, as it is the best of more candidates.
 MARGIN = 0.3
-#: What the logarithms of the share and of the excess weigh, on edges and above.
+#: The weights of the logarithms of the share and of the excess: on edges, and above.
 BLEND = np.array([[2.0, 0.7], [1.35, 1.35]])
 
 
@@ -98,37 +97,34 @@ class Overlap(SignedModel):
         return SignedCosts(self._lists(task))
 
     def _lists(self, task: Task) -> list[ScreenedCosts]:
+        """Return the cost list of each order, from the edges up."""
         counts = values_on(task.signals, 0)
         if counts is None:
-            return [
-                screened(task, task.pairs, np.zeros(len(task.pairs))),
-                *_on_pairs(task),
-            ]
-        shared, simplices, n_nodes = (
-            SharedSamples(presence(counts)),
-            task.pairs,
-            task.n_nodes,
-        )
-        *measures, surprises = shared.measure(simplices, task.runtime)
-        sure = discoveries(surprises, comb(n_nodes, 2))
-        # With far fewer links than nodes, the n-th largest value is noise.
-        units = np.array(
-            [
-                [max(_largest(m, n_nodes), _largest(m, sure or n_nodes) / 2)]
-                for m in measures
-            ]
-        )
-        scores = _scores(measures / units, 1)
-        by_chance = _scores(shared.by_chance() / units, 1)
-        cut = edge_cut_off(scores, by_chance, sure, n_nodes)
-        lists = [screened(task, simplices, cut - scores, cut)]
+            free_edges = screened(task, task.pairs, np.zeros(len(task.pairs)))
+            return [free_edges, *_on_pairs(task)]
+        n_nodes = task.n_nodes
+        shared = SharedSamples(presence(counts))
+
+        *measures, surprises = shared.measure(task.pairs, task.runtime)
+        n_discoveries = discoveries(surprises, comb(n_nodes, 2))
+        scales = np.array([[_scale(m, n_nodes, n_discoveries)] for m in measures])
+        scores = _scores(measures / scales, 1)
+        by_chance = _scores(shared.by_chance() / scales, 1)
+        cut = edge_cut_off(scores, by_chance, n_discoveries, n_nodes)
+        lists = [screened(task, task.pairs, cut - scores, cut)]
         if values_on(task.signals, 1) is not None:
             return lists + _on_pairs(task)
-        nothing, cut = scores.max(initial=0) < cut, cut + MARGIN
+
+        no_edge_pays = scores.max(initial=0) < cut
+        cut += MARGIN
+        simplices = task.pairs
         for order in range(2, task.order + 1):
             simplices = all_cofaces(simplices[_best(scores, SCREENED * n_nodes)])
-            scores = _scores(shared.measure(simplices, task.runtime)[:2] / units, order)
-            if nothing:  # no pair shares more than by chance, so no larger group does
+            share, excess, _ = shared.measure(simplices, task.runtime)
+            scores = _scores(np.array([share, excess]) / scales, order)
+            if (
+                no_edge_pays
+            ):  # no pair shares more than by chance, so no larger group does
                 cut = max(cut, scores.max(initial=0) + 1)
             lists.append(screened(task, simplices, cut - scores, cut))
         return lists
@@ -139,16 +135,29 @@ def _on_pairs(task: Task) -> list[ScreenedCosts]:
     if task.order < 2:
         return []
     triangles, together, surprises = coincidences(task.signals, task.pairs, task.runtime)
-    scores = np.log1p(together / (together[together > 0].min(initial=np.inf)))
+    least = together[together > 0].min(initial=np.inf)
+    scores = np.log1p(together / least)
     cut = triangle_cut_off(scores, discoveries(surprises, len(scores)))
     return [screened(task, triangles, cut - scores, cut)]
 
 
 def _scores(measures: Floats, order: int) -> Floats:
-    """Blend the relative share and excess. With each further node, half as much will do."""
+    """Return the scores, given the share and the excess (rows) over their scales.
+
+    With each further node, half the share and half the excess give the same logarithms.
+    """
     logarithms = np.log1p(np.maximum(measures, 0) * 2 ** (order - 1) / FLOOR)
     # Rounded, so that the order of summing cannot break a tie.
     return (BLEND[int(order > 1)] @ logarithms).round(9)
+
+
+def _scale(values: Floats, n_nodes: int, n_discoveries: int) -> float:
+    """Return the size of a measure on a typical edge: its n-th largest value on the pairs.
+
+    With far fewer links than nodes that value is noise, so the scale is at least half the
+    value at the rank of the last discovery.
+    """
+    return max(_largest(values, n_nodes), _largest(values, n_discoveries or n_nodes) / 2)
 
 
 def _largest(values: Floats, n: int) -> float:
@@ -158,7 +167,11 @@ def _largest(values: Floats, n: int) -> float:
 
 
 def _best(scores: Floats, count: int) -> Ints:
-    """Return the positions of about `count` best positive scores, ties kept together."""
-    mark = ranked_at(scores, len(scores) - count) if count < len(scores) else 0
-    with_ties = mark > 0 and np.count_nonzero(scores >= mark) <= 2 * count
-    return np.flatnonzero(scores >= mark if with_ties else scores > mark)
+    """Return the positions of about `count` best positive scores.
+
+    Scores that tie for the last place are all kept, or all dropped if keeping them would
+    give more than twice `count`.
+    """
+    last = ranked_at(scores, len(scores) - count) if count < len(scores) else 0
+    keep_ties = last > 0 and np.count_nonzero(scores >= last) <= 2 * count
+    return np.flatnonzero(scores >= last if keep_ties else scores > last)

@@ -23,24 +23,25 @@ def coincidences(
 ) -> tuple[Ints, Floats, Floats]:
     """Return the triangles whose pairs are all ever active, their overlap and its surprise.
 
-    The overlap is the sum over the samples of the geometric mean of the three counts.
+    The overlap is the sum over the samples of the geometric mean of the three counts. The
+    surprise is that of the number of samples with all three active, for independent pairs.
     """
     pairs, counts = counted_pairs(signals)
-    roots, present = counts.power(1 / 3), presence(counts)
+    cube_roots = counts.power(1 / 3)
+    present = presence(counts)
     null = Independence.fit(present)
     class_sizes = np.bincount(null.sample_class)
     active = pairs[(counts.sum(axis=1) > 0) & (locate(pairs, allowed) >= 0)]
     found = [(no_simplices(2), np.empty(0), np.empty(0))]
-    for triangles in cofaces(
-        active, PIECE // (len(class_sizes) + counts.nnz // len(pairs))
-    ):
-        faces = locate(faces_of(triangles), pairs).T
-        together, seen = (
-            held_by_all(rows, faces.T).sum(axis=1) for rows in (roots, present)
-        )
-        chance = null.chance[null.row_class[faces]].prod(axis=0)
-        moments = chance @ class_sizes, (chance - chance**2) @ class_sizes
-        found.append((triangles, together.round(9), surprise(seen, *moments)))
+    values_per_triangle = len(class_sizes) + counts.nnz // len(pairs)
+    for triangles in cofaces(active, PIECE // values_per_triangle):
+        faces = locate(faces_of(triangles), pairs)
+        together = held_by_all(cube_roots, faces).sum(axis=1)
+        observed = held_by_all(present, faces).sum(axis=1)
+        chance = null.chance[null.row_class[faces.T]].prod(axis=0)
+        mean = chance @ class_sizes
+        variance = (chance - chance**2) @ class_sizes
+        found.append((triangles, together.round(9), surprise(observed, mean, variance)))
         if runtime.expired():
             break
     triangles, together, surprises = map(np.concatenate, zip(*found))

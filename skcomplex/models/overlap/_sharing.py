@@ -12,18 +12,27 @@ from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats, Ints
 from ...topology._indexing import faces_of, locate, unique
 
-#: Stored values in a piece of work.
+#: The number of stored values that one piece of work handles, to bound memory.
 PIECE = 2**21
-#: Where more of the counts than this are not zero, to be present says too little.
+#: If more than this share of the counts is above zero, a count above zero says too little.
 DENSE = 0.8
-#: Chance comes in jumps of at least this share of the weight that makes up its variance.
+#: The jump in Bennett's bound is at least this share of the mean weight of the samples,
+#: each counted by its part of the variance.
 LEAST_JUMP = 0.75
+#: Totals are rounded to 1/32 in the logarithm, about 3%, to form classes.
+CLASSES_PER_LOG = 32
+#: Rounds of iterative scaling in the fit of `Independence`.
+SCALING_ROUNDS = 40
+#: The number of independent pairs that are simulated for each node.
+SIMULATED_PAIRS = 200
 
 
 def presence(counts: Any) -> sparse.csr_array:
-    """Return 1 where a node (row) has a sample; in dense counts, more than its share.
+    """Return 1 where a node (row) has a sample: as a rule, where its count is above zero.
 
-    Of two values without a zero, as in answers coded 1 and 2, the higher is presence.
+    In a dense array of two values without a zero, as in answers coded 1 and 2, the higher
+    is presence. If most counts are above zero and take more than two values, presence is
+    a count above that expected from the totals of its row and column.
     """
     present = counts > 0
     is_dense = present.sum() > DENSE * np.prod(counts.shape)
@@ -34,9 +43,9 @@ def presence(counts: Any) -> sparse.csr_array:
         entries = sparse.coo_array(counts)
         values = np.nan_to_num(entries.data)
         rows, columns = (np.bincount(line, values) for line in entries.coords)
-        share = rows[entries.row] * columns[entries.col] / values.sum()
+        expected = rows[entries.row] * columns[entries.col] / values.sum()
         present = sparse.coo_array(
-            (values > share * (1 + 1e-9), entries.coords), counts.shape
+            (values > expected * (1 + 1e-9), entries.coords), counts.shape
         )
     ones = sparse.csr_array(present, dtype=float)
     ones.eliminate_zeros()
@@ -45,7 +54,10 @@ def presence(counts: Any) -> sparse.csr_array:
 
 
 def held_by_all(present: sparse.csr_array, groups: Ints) -> sparse.csr_array:
-    """Return 1 for each group of rows (row) and each sample that all of them have."""
+    """Return the product of each group's rows, (n_groups, n_samples).
+
+    For presences, that is 1 where all rows of the group have the sample.
+    """
     return reduce(sparse.csr_array.multiply, (present[rows] for rows in groups.T))
 
 
@@ -58,35 +70,41 @@ class Independence:
 
     row_class: Ints
     sample_class: Ints
-    #: Of shape (n_row_classes, n_sample_classes).
+    #: The probabilities, of shape (n_row_classes, n_sample_classes).
     chance: Floats
 
     @classmethod
     def fit(cls, present: sparse.csr_array) -> Self:
-        """Match the totals of the rows and of the samples."""
-        totals = present.sum(axis=1), present.sum(axis=0)
-        classes = [
-            np.unique(np.rint(32 * np.log1p(total)), return_inverse=True)[1]
-            for total in totals
-        ]
-        n_rows, n_samples = map(np.bincount, classes)
-        row_totals = np.bincount(classes[0], totals[0]) / n_rows
-        sample_totals = np.bincount(classes[1], totals[1]) / n_samples
+        """Scale rows and samples in turn, until their expected totals are the observed."""
+        row_class, n_rows, row_totals = _classes(present.sum(axis=1))
+        sample_class, n_samples, sample_totals = _classes(present.sum(axis=0))
         rates = np.outer(row_totals, sample_totals) / max(present.nnz, 1)
-        for _ in range(40):
+        for _ in range(SCALING_ROUNDS):
             rates *= (row_totals / (-np.expm1(-rates) @ n_samples + 1e-300))[:, None]
             rates *= sample_totals / (n_rows @ -np.expm1(-rates) + 1e-300)
-        return cls(classes[0], classes[1], -np.expm1(-rates))
+        return cls(row_class, sample_class, -np.expm1(-rates))
+
+
+def _classes(totals: Floats) -> tuple[Ints, Ints, Floats]:
+    """Return the class of each total, and the size and the mean total of each class."""
+    rounded = np.rint(CLASSES_PER_LOG * np.log1p(totals))
+    classes = np.unique(rounded, return_inverse=True)[1]
+    sizes = np.bincount(classes)
+    return classes, sizes, np.bincount(classes, totals) / sizes
 
 
 class Sharing(NamedTuple):
-    """Three measures of each simplex."""
+    """Three measures of each simplex.
 
-    #: The weight that all share, over the geometric mean of the nodes' total weights.
+    For the last two, each node in turn draws its samples by chance, while the other nodes
+    keep theirs. The least of the results counts.
+    """
+
+    #: The squared weights that all nodes share, over the geometric mean of each node's.
     share: Floats
-    #: Shared weight beyond what one node would have of the others' by chance; the least.
+    #: The weight that all nodes share, less its mean by chance.
     excess: Floats
-    #: Minus the logarithm of a bound on the chance of that excess; the least.
+    #: Minus the logarithm of an approximate p-value of the shared weight.
     surprise: Floats
 
 
@@ -97,22 +115,22 @@ class SharedSamples:
         self._null = Independence.fit(present)
         holders = present.sum(axis=0)
         self.weights = np.log(present.shape[0] / np.maximum(holders, 1))
-        self._present, self._totals = present, present @ self.weights**2
-        # Given that one node has a sample, one holder fewer is left for the others.
-        others = (1 - 1 / np.maximum(holders, 1)) / (1 - 1 / present.shape[0])
-        self._others = others
-        classes = np.arange(len(holders)), self._null.sample_class
-        powers = (self.weights**power * others for power in (1, 2, 3))
-        self._by_class = [
-            sparse.csr_array((values, classes)) for values in (self.weights, *powers)
+        self._present = present
+        self._totals = present @ self.weights**2
+        # Given that one node has a sample, one holder fewer is left for the others. This
+        # factor lowers their chance of having it.
+        self._discount = (1 - 1 / np.maximum(holders, 1)) / (1 - 1 / present.shape[0])
+        self._class_weights = self._by_class(self.weights)
+        self._class_powers = [
+            self._by_class(self.weights**power * self._discount) for power in (1, 2, 3)
         ]
 
     def measure(self, simplices: Ints, runtime: Runtime) -> Sharing:
-        """Return the measures; zero for those simplices that the time does not allow."""
+        """Return the measures; zero for the simplices that time does not allow."""
         found = np.zeros((3, len(simplices)))
-        work = np.diff(self._present.indptr)[simplices].sum(axis=1).cumsum() // PIECE
-        pieces = np.split(np.arange(len(simplices)), np.flatnonzero(np.diff(work)) + 1)
-        pieces = list(filter(len, pieces))
+        n_values = np.diff(self._present.indptr)[simplices].sum(axis=1)
+        starts = np.flatnonzero(np.diff(n_values.cumsum() // PIECE)) + 1
+        pieces = [p for p in np.split(np.arange(len(simplices)), starts) if len(p)]
         for number in runtime.rounds(len(pieces)):
             found[:, pieces[number]] = self._measure(simplices[pieces[number]])
         return Sharing(*found)
@@ -122,48 +140,71 @@ class SharedSamples:
 
         Only counts by class enter, so the order of nodes and samples does not matter.
         """
-        null, rng = self._null, np.random.default_rng(0)
-        classes = null.sample_class
-        members = sparse.csr_array(
-            (np.ones(len(classes)), (range(len(classes)), classes))
-        )
-        weights, others = [self.weights, self._others] @ members / members.sum(axis=0)
-        held = (self._present @ members).astype(int).toarray()
-        n_pairs = min(200 * len(held), PIECE // len(weights))
-        nodes = np.lexsort(held.T)[rng.integers(len(held), size=(2, n_pairs))]
+        rng = np.random.default_rng(0)
+        null = self._null
+        members = self._by_class(np.ones(len(self.weights)))
+        # From here on, a column is a class of samples, with its mean weight and discount.
+        weights, discount = [self.weights, self._discount] @ members / members.sum(axis=0)
+        counts = (self._present @ members).astype(int).toarray()
+        n_nodes = len(counts)
+        n_pairs = min(SIMULATED_PAIRS * n_nodes, PIECE // len(weights))
+        nodes = np.lexsort(counts.T)[rng.integers(n_nodes, size=(2, n_pairs))]
+        # For each end of a pair, the chance that the other end has a sample.
         chances = null.chance[null.row_class[nodes[::-1]]]
-        shared = rng.binomial(held[nodes[0]], np.minimum(chances[0] * others, 1))
-        totals = np.sqrt((held @ weights**2)[nodes].prod(axis=0)) + 1e-300
-        mean = ((held[nodes] * chances) @ weights).max(axis=0)
-        return np.array([shared @ weights**2 / totals, shared @ weights - mean])
+        shared = rng.binomial(counts[nodes[0]], np.minimum(chances[0] * discount, 1))
+        totals = np.sqrt((counts @ weights**2)[nodes].prod(axis=0)) + 1e-300
+        expected = ((counts[nodes] * chances) @ weights).max(axis=0)
+        return np.array([shared @ weights**2 / totals, shared @ weights - expected])
+
+    def _by_class(self, values: Floats) -> sparse.csr_array:
+        """Return each sample's value in the column of its class, (n_samples, n_classes)."""
+        coords = np.arange(len(values)), self._null.sample_class
+        return sparse.csr_array((values, coords))
 
     def _measure(self, simplices: Ints) -> Sharing:
-        shared = held_by_all(self._present, simplices)
         faces = faces_of(simplices)
-        distinct = unique(faces.reshape(-1, faces.shape[2]))
-        held, chance = held_by_all(self._present, distinct), self._null.chance
+        distinct_faces = unique(faces.reshape(-1, faces.shape[2]))
+        on_faces = held_by_all(self._present, distinct_faces)
+        face_rows = locate(faces, distinct_faces)
         # The faces come in the order that leaves out the last node first.
-        place = locate(faces, distinct), self._null.row_class[simplices[:, ::-1]]
-        mean, left = (((held @ by) @ chance.T)[place] for by in self._by_class[:2])
-        spread = (chance - np.square(chance)).T
-        variance, third = (((held @ by) @ spread)[place] for by in self._by_class[2:])
-        # One common sample of little weight must not make the rare ones look like many.
-        jump = LEAST_JUMP * third / np.maximum(variance, 1e-12)
-        seen = shared @ self.weights
+        left_out = self._null.row_class[simplices[:, ::-1]]
+
+        def over_faces(values: sparse.csr_array, factors: Floats) -> Floats:
+            """Sum over each face's samples their values times the left-out node's factors."""
+            return ((on_faces @ values) @ factors.T)[face_rows, left_out]
+
+        chance = self._null.chance
+        bernoulli_variance = chance - np.square(chance)
+        weights, squares, cubes = self._class_powers
+        expected = over_faces(self._class_weights, chance)
+        # The test uses the discounted chances, and the excess the plain ones.
+        mean = over_faces(weights, chance)
+        variance = over_faces(squares, bernoulli_variance)
+        # Without a least jump, one common sample of little weight would shrink the jump,
+        # and a single shared rare sample would count as many events.
+        third_moment = over_faces(cubes, bernoulli_variance)
+        least_jump = LEAST_JUMP * third_moment / np.maximum(variance, 1e-12)
+
+        shared = held_by_all(self._present, simplices)
+        observed = shared @ self.weights
         totals = np.exp(np.log(self._totals[simplices] + 1e-300).mean(axis=1))
         return Sharing(
             shared @ self.weights**2 / totals,
-            seen - mean.max(axis=1),
-            surprise(seen[:, None], left, variance, jump).min(axis=1),
+            observed - expected.max(axis=1),
+            surprise(observed[:, None], mean, variance, least_jump).min(axis=1),
         )
 
 
-def surprise(seen: Floats, mean: Floats, variance: Floats, least_jump: Any = 0) -> Floats:
-    """Return Bennett's exponent of `seen`, for a sum of jumps with these moments.
+def surprise(
+    observed: Floats, mean: Floats, variance: Floats, least_jump: Any = 0
+) -> Floats:
+    """Return -log P(sum ≥ observed) by Bennett's bound, for a sum of independent jumps.
 
-    The jumps are those of a scaled Poisson variable, unless that makes them too small.
+    That is h(u) variance / jump², with h(u) = (1 + u) log(1 + u) - u and
+    u = (observed - mean) jump / variance. The jump is taken as variance / mean, as for a
+    scaled Poisson variable, and as at least `least_jump`.
     """
     variance = np.maximum(variance, 1e-12)
     jump = np.maximum(variance / np.maximum(mean, 1e-12), least_jump)
-    excess = np.maximum(seen - mean, 0) * jump / variance
-    return (xlogy(1 + excess, 1 + excess) - excess) * variance / jump**2
+    u = np.maximum(observed - mean, 0) * jump / variance
+    return (xlogy(1 + u, 1 + u) - u) * variance / jump**2
