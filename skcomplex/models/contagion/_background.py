@@ -20,44 +20,61 @@ class Background:
     """
 
     def __init__(self, activity: Activity, rng: np.random.Generator) -> None:
-        self._activations, self._rng = activity.activations, rng
+        self._activations = activity.activations
+        self._rng = rng
         self._at_risk = activity.at_risk.astype(np.float32)
-        active = activity.before.sum(axis=0)
-        bounds = np.quantile(active, np.arange(1, CLASSES) / CLASSES)
-        self._classes = bounds.searchsorted(active)
-        self._of_steps = np.ones(len(active))
+        n_active = activity.before.sum(axis=0)
+        bounds = np.quantile(n_active, np.arange(1, CLASSES) / CLASSES)
+        self._classes = bounds.searchsorted(n_active)
+        self._step_factors = np.ones(len(n_active))
         self._draw_rates(*self._activations)
 
     def draw(self, chances: Floats) -> None:
-        """Draw all rates anew, given the probability that each activation had."""
-        # The time of the background's first event within the step; later ones are Poisson.
+        """Draw all rates anew, given the probability that each activation had.
+
+        An activation is one or more events of a Poisson process. Lay the hazards of its
+        causes end to end, the background's first, and draw where the first event falls.
+        If that is within the background's part, the rest of that part may hold more.
+        """
         first = -np.log1p(-self._rng.random(len(chances)) * chances)
-        owed = np.flatnonzero(first < self.hazards)
-        events = owed.repeat(1 + self._rng.poisson(self.hazards[owed] - first[owed]))
-        self._draw_rates(*(places[events] for places in self._activations))
+        caused = np.flatnonzero(first < self.hazards)
+        n_events = 1 + self._rng.poisson(self.hazards[caused] - first[caused])
+        events = caused.repeat(n_events)
+        nodes, steps = self._activations
+        self._draw_rates(nodes[events], steps[events])
 
     def _draw_rates(self, nodes: Ints, steps: Ints) -> None:
-        """Draw given the node and the step of each of the background's events."""
+        """Draw the rates and factors, given the node and step of each background event."""
         rng = self._rng
-        exposure = self._at_risk @ self._of_steps.astype(np.float32)
-        shared = (len(nodes) + 1) / (exposure.sum() + 1)
+        # The nodes' rates have an exponential prior, whose mean is the pooled rate.
+        exposure = self._at_risk @ self._step_factors.astype(np.float32)
+        pooled = (len(nodes) + 1) / (exposure.sum() + 1)
         counts = np.bincount(nodes, minlength=len(exposure))
-        of_nodes = rng.gamma(counts + 1) / (exposure + 1 / shared)
+        node_rates = rng.gamma(counts + 1) / (exposure + 1 / pooled)
 
-        exposure = of_nodes.astype(np.float32) @ self._at_risk
+        # The steps' factors have a gamma prior, whose mean is that of their class.
+        exposure = node_rates.astype(np.float32) @ self._at_risk
         counts = np.bincount(steps, minlength=len(exposure))
-        totals = [np.bincount(self._classes, x) + 1 for x in (counts, exposure)]
-        means = (totals[0] / totals[1])[self._classes]
-        shape = self._draw_shape(counts, means * exposure)
-        self._of_steps = means * rng.gamma(counts + shape) / (means * exposure + shape)
+        class_counts = np.bincount(self._classes, counts) + 1
+        class_exposure = np.bincount(self._classes, exposure) + 1
+        means = (class_counts / class_exposure)[self._classes]
+        expected = means * exposure
+        shape = self._draw_shape(counts, expected)
+        self._step_factors = means * rng.gamma(counts + shape) / (expected + shape)
+
         nodes, steps = self._activations
         #: The background's hazard at each activation.
-        self.hazards: Floats = of_nodes[nodes] * self._of_steps[steps] + 1e-9
+        self.hazards: Floats = node_rates[nodes] * self._step_factors[steps] + 1e-9
 
     def _draw_shape(self, counts: Ints, expected: Floats) -> float:
-        """Draw by the negative binomial likelihood, in which the factors are summed out."""
-        shapes, frequencies = SHAPES[:, None], np.bincount(counts)
-        ratios = gammaln(np.arange(len(frequencies)) + shapes) - gammaln(shapes)
-        spread = ((counts + shapes) * np.log1p(expected / shapes)).sum(axis=1)
-        fits = ratios @ frequencies - counts.sum() * np.log(SHAPES) - spread
-        return SHAPES[(fits + self._rng.gumbel(size=len(fits))).argmax()]
+        """Draw one of SHAPES by the negative binomial likelihood of the steps' counts."""
+        shapes = SHAPES[:, None]
+        frequencies = np.bincount(counts)
+        log_gamma_ratios = gammaln(np.arange(len(frequencies)) + shapes) - gammaln(shapes)
+        log_likelihoods = (
+            log_gamma_ratios @ frequencies
+            - counts.sum() * np.log(SHAPES)
+            - ((counts + shapes) * np.log1p(expected / shapes)).sum(axis=1)
+        )
+        # The largest after adding Gumbel noise is a draw in proportion to the likelihood.
+        return SHAPES[(log_likelihoods + self._rng.gumbel(size=len(SHAPES))).argmax()]

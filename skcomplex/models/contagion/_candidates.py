@@ -7,29 +7,35 @@ from ..._utils.typing import Ints
 from ...topology._indexing import faces_of, locate, no_simplices
 from ._activity import Activity, Exposure
 
-#: The most pairs for each node, and the most activations that all of them may list.
-MOST_PAIRS, MOST_ENTRIES = 100, 25_000_000
+#: The number of candidate pairs for each node lies between these.
+FEWEST_PAIRS, MOST_PAIRS = 10, 100
+#: Within that range, pairs are added until they list this many activations, to bound memory.
+MOST_ENTRIES = 25_000_000
 
 
 class Candidates:
     """Edges, sorted, and then triangles, in the order they were added."""
 
     def __init__(self, activity: Activity, pairs: Ints, required: Ints) -> None:
-        self.activity, n_nodes = activity, len(activity.before)
-        #: `scores` has, for each of `pairs`, the z of one node following the other.
-        excess, chance, self.scores = (x[tuple(pairs.T)] for x in activity.following())
-        ranked = np.argsort(-self.scores, kind="stable")[: MOST_PAIRS * n_nodes]
-        affordable = np.searchsorted((excess + chance)[ranked].cumsum(), MOST_ENTRIES)
+        self.activity = activity
+        n_nodes = len(activity.before)
+        excess, expected, scores = (x[tuple(pairs.T)] for x in activity.following())
+        #: For each of `pairs`, the z-score of one node following the other.
+        self.scores = scores
+        ranked = np.argsort(-scores, kind="stable")[: MOST_PAIRS * n_nodes]
+        n_entries = (excess + expected)[ranked].cumsum()
+        n_kept = max(np.searchsorted(n_entries, MOST_ENTRIES), FEWEST_PAIRS * n_nodes)
         #: The positions of the edges in `pairs`.
-        self.kept = np.union1d(
-            ranked[: max(affordable, 10 * n_nodes)], locate(required, pairs)
-        )
-        self.edges, self.triangles = pairs[self.kept], no_simplices(2)
+        self.kept = np.union1d(ranked[:n_kept], locate(required, pairs))
+        self.edges = pairs[self.kept]
+        self.triangles = no_simplices(2)
+        #: The positions of the required edges in `edges`.
         self.required = locate(required, self.edges)
+        #: For each candidate, the positions of its three edges; -1 if it is an edge.
         self.faces = np.full((len(self.edges), 3), -1)
         self.exposure = activity.exposure(self.edges)
-        best = np.argsort(-self.scores[self.kept])[:n_nodes]
-        #: A first guess at the rate of an edge.
+        best = np.argsort(-scores[self.kept])[:n_nodes]
+        #: A first guess at the rate of an edge: the excess per exposure of the n best.
         self.rate: float = excess[self.kept][best].sum() / (
             self.exposure.steps[best].sum() + 1
         )

@@ -11,57 +11,74 @@ from ._candidates import Candidates
 
 #: A rate this high is as good as certain.
 HIGHEST_RATE = 5.0
-#: The range of the deviation of the log-rates within an order.
+#: The range of the standard deviation of the log-rates within an order.
 SPREADS = 0.1, 0.7
-#: The typical simplex of each order shows with at least this z. Else a multitude of
-#: imperceptible ones would fit any data.
+#: The median rate of edges, and of triangles, is kept high enough to give this z-score.
+#: Else a multitude of simplices with imperceptible rates would fit any data.
 LEAST_Z = 2.0, 3.0
 #: The highest prior probability of an edge, and of a 3-clique being filled.
 DENSEST = 0.4, 0.9
-#: A simplex below these log-odds is visited once in so many sweeps.
-HOPELESS, PAUSE = -9.0, 8
-#: The rates are learned from this exponent on. Before it, the complex is mostly noise.
-TRUSTED = 0.5
+#: The beta prior of those two probabilities.
+DENSITY_PRIOR = 0.5, 3
+#: An absent simplex with log-odds below UNLIKELY is visited once in REVISIT sweeps.
+UNLIKELY, REVISIT = -9.0, 8
+#: The median rates are learned once the likelihood's exponent has reached this. Before,
+#: the complex is mostly noise.
+LEARNING_EXPONENT = 0.5
+#: A chain starts from priors with this mean degree, this share of 3-cliques filled, and a
+#: triangle's rate this many times an edge's.
+FIRST_DEGREE, FIRST_FILLED, FIRST_RATIO = 4, 0.1, 6
 
 
 class Chain:
-    """A state of the sampler. A simplex's rate is 0 if it is absent."""
+    """A state of the sampler. A simplex's rate is 0 if it is absent.
+
+    A present simplex has a log-normal rate, with a median and a spread for each order.
+    Arrays of length 2 hold the value for edges, and that for triangles.
+    """
 
     def __init__(self, candidates: Candidates, rng: np.random.Generator) -> None:
-        self._candidates, self._rng, activity = candidates, rng, candidates.activity
-        n_nodes, self._background = len(activity.before), Background(activity, rng)
-        #: For edges and for triangles: the median rate, its spread, and the density.
+        self._candidates = candidates
+        self._rng = rng
+        self._background = Background(candidates.activity, rng)
+        n_nodes = len(candidates.activity.before)
         self.medians = np.array(
-            [max(candidates.rate, 1e-3), min(6 * candidates.rate, 1) + 1e-3]
+            [max(candidates.rate, 1e-3), min(FIRST_RATIO * candidates.rate, 1) + 1e-3]
         )
         self._spreads = np.full(2, SPREADS[0])
-        self._densities = np.array([min(4 / n_nodes, DENSEST[0]), 0.1])
+        #: The prior probability that a simplex is present, given its faces.
+        self._densities = np.array(
+            [min(FIRST_DEGREE / n_nodes, DENSEST[0]), FIRST_FILLED]
+        )
         self.rates: Floats = np.zeros(len(candidates))
-        self.odds: Floats = np.zeros(len(candidates))
         self.rates[candidates.required] = self.medians[0]
-        #: The triangles on each edge; a required edge counts one more.
+        #: The log-odds of each simplex given all others, at its last visit.
+        self.log_odds: Floats = np.zeros(len(candidates))
+        #: The number of triangles on each edge; a required edge counts one more.
         self.cofaces: Ints = np.zeros(len(candidates), dtype=np.int64)
         self.cofaces[candidates.required] = 1
-        self._count = 0
+        self._n_sweeps = 0
         self._hazards = self._split_hazards()
 
     def step(self, exponent: float) -> None:
         """Draw the simplices under the likelihood to this power, then the parameters."""
         from ._kernel import sweep
 
-        candidates, rng = self._candidates, self._rng
+        candidates = self._candidates
+        # Triangles that became candidates since the last step start as absent.
         padding = 0, len(candidates) - len(self.rates)
-        self.rates, self.odds = np.pad(self.rates, padding), np.pad(self.odds, padding)
+        self.rates = np.pad(self.rates, padding)
+        self.log_odds = np.pad(self.log_odds, padding)
         self.cofaces = np.pad(self.cofaces, padding)
-        self._count += 1
-        due = (np.arange(len(candidates)) + self._count) % PAUSE == 0
-        visits = np.flatnonzero(due | (self.odds > HOPELESS) | (self.rates > 0))
-        orders = (candidates.faces[:, 0] >= 0).astype(int)
+        self._n_sweeps += 1
+        due = (np.arange(len(candidates)) + self._n_sweeps) % REVISIT == 0
+        visits = np.flatnonzero(due | (self.log_odds > UNLIKELY) | (self.rates > 0))
+        levels = (candidates.faces[:, 0] >= 0).astype(int)
         noise = np.vstack(
             [
-                rng.logistic(size=(2, len(visits))),
-                rng.uniform(1e-300, 1, (2, len(visits))),
-                self._draw_rates(0 * visits),
+                self._rng.logistic(size=(2, len(visits))),
+                self._rng.uniform(1e-300, 1, (2, len(visits))),
+                self._draw_rates(np.zeros_like(visits)),
             ]
         )
         activations = candidates.exposure.activations
@@ -72,25 +89,30 @@ class Chain:
             self.rates,
             self.cofaces,
             visits,
-            logit(self._densities)[orders],
-            self._draw_rates(orders[visits]),
+            logit(self._densities)[levels],
+            self._draw_rates(levels[visits]),
             noise,
             exponent,
-            self.odds,
+            self.log_odds,
         )
-        self._draw_parameters(learn_rates=exponent >= TRUSTED)
+        self._draw_parameters(learn_rates=exponent >= LEARNING_EXPONENT)
 
     def gains(self, exposure: Exposure) -> Floats:
-        """Return what each of some absent triangles, usual or weak, would add to the fit."""
-        hazards, gains = self._hazards.sum(axis=0), []
-        for rate in self.medians[1] / np.array([1, 3]):
-            ratios = np.log(np.expm1(-hazards - rate) / np.expm1(-hazards))
-            gains.append(exposure.activations @ ratios - rate * exposure.escapes)
+        """Return what each of some absent triangles would add to the log-likelihood.
+
+        Each is tried at the median rate and at a third of it, and the better counts.
+        """
+        hazards = self._hazards.sum(axis=0)
+        gains = []
+        for rate in self.medians[1], self.medians[1] / 3:
+            log_ratios = np.log(np.expm1(-hazards - rate) / np.expm1(-hazards))
+            gains.append(exposure.activations @ log_ratios - rate * exposure.escapes)
         return np.max(gains, axis=0)
 
-    def _draw_rates(self, orders: Ints) -> Floats:
-        factors = np.exp(self._spreads[orders] * self._rng.standard_normal(len(orders)))
-        return np.minimum(self.medians[orders] * factors, HIGHEST_RATE)
+    def _draw_rates(self, levels: Ints) -> Floats:
+        """Draw rates from the prior: of an edge for level 0, of a triangle for level 1."""
+        factors = np.exp(self._spreads[levels] * self._rng.standard_normal(len(levels)))
+        return np.minimum(self.medians[levels] * factors, HIGHEST_RATE)
 
     def _split_hazards(self) -> Floats:
         """Return for each activation the hazard of the edges, triangles and background."""
@@ -103,49 +125,63 @@ class Chain:
         return np.vstack([*parts, self._background.hazards])
 
     def _draw_parameters(self, learn_rates: bool) -> None:
-        """Share out the transmissions among their causes. Given that, all rates are gamma."""
-        candidates = self._candidates
+        """Draw the background, the scale of each level's rates, and the densities.
+
+        The activations are shared out among their causes, in proportion to the hazards.
+        Given those counts, a scale has a gamma distribution.
+        """
         self._hazards = hazards = self._split_hazards()
         chances = -np.expm1(-hazards.sum(axis=0))
         self._background.draw(chances)
         hazards[2] = self._background.hazards
-        for k in range(1 + bool(len(candidates.triangles))) if learn_rates else ():
-            hazards[k] *= self._rescale(k, (hazards[k] / chances).sum())
-        edges, triangles = candidates.by_order(self.rates > 0)
-        n_nodes, n_edges = len(candidates.activity.before), edges.sum()
-        ends = tuple(candidates.edges[edges].T)
-        graph = sparse.csr_array((np.ones(n_edges), ends), (n_nodes, n_nodes))
-        levels = (
-            (n_edges, len(candidates.scores)),
-            (triangles.sum(), (graph @ graph * graph).sum()),
-        )
-        for k, (present, possible) in enumerate(levels):
-            density = self._rng.beta(present + 0.5, possible - present + 3)
-            self._densities[k] = np.clip(density, 1e-9, DENSEST[k])
+        if learn_rates:
+            n_levels = 2 if len(self._candidates.triangles) else 1
+            for level in range(n_levels):
+                transmissions = (hazards[level] / chances).sum()
+                hazards[level] *= self._rescale(level, transmissions)
+        self._draw_densities()
 
-    def _rescale(self, k: int, count: float) -> float:
+    def _draw_densities(self) -> None:
+        """Draw the share of pairs that are edges, and of 3-cliques that are filled."""
+        candidates = self._candidates
+        edges, triangles = candidates.by_order(self.rates > 0)
+        n_nodes = len(candidates.activity.before)
+        ends = tuple(candidates.edges[edges].T)
+        graph = sparse.csr_array((np.ones(edges.sum()), ends), (n_nodes, n_nodes))
+        n_pairs = len(candidates.scores)
+        n_cliques = (graph @ graph * graph).sum()
+        counts = (edges.sum(), n_pairs), (triangles.sum(), n_cliques)
+        alpha, beta = DENSITY_PRIOR
+        for level, (present, possible) in enumerate(counts):
+            density = self._rng.beta(present + alpha, possible - present + beta)
+            self._densities[level] = np.clip(density, 1e-9, DENSEST[level])
+
+    def _rescale(self, level: int, transmissions: float) -> float:
         """Draw the median and the spread of a level, given its number of transmissions.
 
         Its rates are scaled with the median. Return the factor.
         """
+        rng = self._rng
         exposure = self._candidates.exposure
         rates, steps, escapes = (
-            self._candidates.by_order(x)[k]
-            for x in (self.rates, exposure.steps, exposure.escapes)
+            self._candidates.by_order(values)[level]
+            for values in (self.rates, exposure.steps, exposure.escapes)
         )
-        on, rng, median = rates > 0, self._rng, self.medians[k]
-        factor = rng.gamma(count + 2) / (rates @ steps + 2)
-        if on.any():
-            logarithms = np.log(rates[on])
-            error = self._spreads[k] / np.sqrt(on.sum())
-            median = np.exp(rng.normal(logarithms.mean(), error))
-            squares = np.square(logarithms - np.log(median)).sum() + 0.05
-            self._spreads[k] = np.clip(
-                np.sqrt(squares / rng.chisquare(on.sum() + 1)), *SPREADS
-            )
+        # A factor on all the rates, with a gamma(2, 2) prior.
+        factor = rng.gamma(transmissions + 2) / (rates @ steps + 2)
+        median = self.medians[level]
+        log_rates = np.log(rates[rates > 0])
+        if len(log_rates):
+            # The mean and the deviation of a normal sample, each given the other.
+            error = self._spreads[level] / np.sqrt(len(log_rates))
+            median = np.exp(rng.normal(log_rates.mean(), error))
+            squares = np.square(log_rates - np.log(median)).sum() + 0.05
+            spread = np.sqrt(squares / rng.chisquare(len(log_rates) + 1))
+            self._spreads[level] = np.clip(spread, *SPREADS)
+        # A rate that is estimated from m steps has a standard error of sqrt(odds / m).
         odds = (steps - escapes).sum() / (escapes.sum() + 1)
-        least = LEAST_Z[k] * np.sqrt(odds / (steps.mean() + 1)) + 1e-9
-        self.medians[k] = min(max(median * factor, least), HIGHEST_RATE)
-        # Nothing else holds back the rate of a simplex that never fails.
-        rates[:] = np.minimum(rates * self.medians[k] / median, 4 * HIGHEST_RATE)
-        return self.medians[k] / median
+        least = LEAST_Z[level] * np.sqrt(odds / (steps.mean() + 1)) + 1e-9
+        self.medians[level] = min(max(median * factor, least), HIGHEST_RATE)
+        # Without a cap, the rate of a simplex that always transmits would grow without end.
+        rates[:] = np.minimum(rates * self.medians[level] / median, 4 * HIGHEST_RATE)
+        return self.medians[level] / median

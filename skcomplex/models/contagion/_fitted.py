@@ -16,6 +16,10 @@ from ._states import two_states
 
 #: The shape of the gamma prior that draws each rate toward those of its order.
 SHRINKAGE = 3.0
+#: Rounds of expectation and maximisation.
+EM_ROUNDS = 60
+#: All rates start here. In the pooled rate of an order, it counts as one event.
+FIRST_RATE = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,16 +37,17 @@ class FittedContagion(FittedModel):
         """Maximise the posterior by expectation and maximisation."""
         states = two_states(signals)
         activity = Activity.of(signals, states[1])
-        seen = [activity.exposure(array) for array in _levels(complex)]
-        levels = [(activations.astype(float), steps) for activations, steps in seen]
-        rates = [np.full(len(steps), 0.1) for _, steps in levels]
-        for _ in range(60):
+        exposures = [activity.exposure(array) for array in _levels(complex)]
+        levels = [(activations.astype(float), steps) for activations, steps in exposures]
+        rates = [np.full(len(steps), FIRST_RATE) for _, steps in levels]
+        for _ in range(EM_ROUNDS):
+            # An activation is one or more Poisson events, shared out by the rates.
             hazards = sum(r @ activations for r, (activations, _) in zip(rates, levels))
-            events = 1 / -np.expm1(-hazards)
+            events_per_rate = 1 / -np.expm1(-hazards)
             for k, (activations, steps) in enumerate(levels):
-                counts = rates[k] * (activations @ events)
-                shared = (counts.sum() + 1) / (steps.sum() + 10)
-                rates[k] = (counts + SHRINKAGE) / (steps + SHRINKAGE / shared)
+                events = rates[k] * (activations @ events_per_rate)
+                pooled = (events.sum() + 1) / (steps.sum() + 1 / FIRST_RATE)
+                rates[k] = (events + SHRINKAGE) / (steps + SHRINKAGE / pooled)
         return cls(states, activity.immunity, complex, rates)
 
     def weights(self, order: int) -> Floats:
@@ -72,14 +77,21 @@ class FittedContagion(FittedModel):
             raise ValueError("score needs X0, as fit had.")
         two_states(signals, self.states)
         activity = Activity.of(signals, self.states[1], self.immunity)
-        hazards, total = np.zeros(len(activity.activations[0])), 0.0
+        hazards = np.zeros(len(activity.activations[0]))
+        total = 0.0
         for array, rates in zip(_levels(self.complex), self.rates):
             activations, steps = activity.exposure(array)
-            hazards, total = hazards + rates @ activations, total + float(rates @ steps)
+            hazards += rates @ activations
+            total += float(rates @ steps)
+        # An activation adds log(1 - exp(-hazard)), and any other step at risk -hazard.
+        # `total` sums the hazards of both kinds, so those of the activations are added back.
         log_likelihood = (np.log(-np.expm1(-hazards)) + hazards).sum() - total
         return float(log_likelihood) / max(len(timeline_of(signals).with_past(1)), 1)
 
 
 def _levels(complex: SimplicialComplex) -> list[Ints]:
-    """A node alone has no senders, so it is exposed whenever it is at risk."""
+    """Return the nodes, edges and triangles.
+
+    A node alone is exposed whenever it is at risk, so its rate is the background.
+    """
     return [complex.simplices(order) for order in (0, 1, 2)]

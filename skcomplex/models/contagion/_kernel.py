@@ -15,7 +15,7 @@ from numba.extending import register_jitable
 
 from ..._utils.typing import Floats, Ints
 
-#: The offsets and the activations of a sparse matrix's rows, and each row's escapes.
+#: An `Exposure` as plain arrays: `indptr` and `indices` of its activations, and its escapes.
 Rows = tuple[np.ndarray, np.ndarray, Floats]
 
 
@@ -23,18 +23,19 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile through Numba's cache, and without it if that fails in any way."""
     plain = njit(function, nogil=True)
     try:
-        dispatchers = [njit(function, cache=True, nogil=True)]
+        preferred = njit(function, cache=True, nogil=True)
     except RuntimeError:  # no folder for the cache can be written
         return plain
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
+        nonlocal preferred
         try:
-            return dispatchers[0](*arguments)
+            return preferred(*arguments)
         except Exception:
             # A full disk or a damaged file raises errors of many kinds, all before the
             # code runs. An error of the code itself is raised again below.
-            dispatchers[0] = plain
+            preferred = plain
         return plain(*arguments)
 
     return call
@@ -44,13 +45,18 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def gain(rows: Rows, escape: Floats, simplex: int, change: float) -> float:
     """Return what a change of one simplex's rate adds to the log-likelihood."""
     starts, activations, escapes = rows
-    factor, total, new, old = exp(-change), -change * escapes[simplex], 1.0, 1.0
+    factor = exp(-change)
+    total = -change * escapes[simplex]
+    # Products of the activations' probabilities, after and before the change. Logarithms
+    # are slow, so they are taken only when a product is about to underflow.
+    new = old = 1.0
     for entry in range(starts[simplex], starts[simplex + 1]):
         chance = escape[activations[entry]]
         new *= max(1 - chance * factor, 1e-12)
         old *= max(1 - chance, 1e-12)
         if min(new, old) < 1e-250:
-            total, new, old = total + log(new) - log(old), 1.0, 1.0
+            total = total + log(new) - log(old)
+            new = old = 1.0
     return total + log(new) - log(old)
 
 
@@ -58,8 +64,10 @@ def gain(rows: Rows, escape: Floats, simplex: int, change: float) -> float:
 def _set_rate(
     rows: Rows, escape: Floats, rates: Floats, simplex: int, rate: float
 ) -> None:
+    """Set the rate of one simplex, and update `escape` to match."""
     starts, activations, _ = rows
-    factor, rates[simplex] = exp(rates[simplex] - rate), rate
+    factor = exp(rates[simplex] - rate)
+    rates[simplex] = rate
     for entry in range(starts[simplex], starts[simplex + 1]):
         escape[activations[entry]] *= factor
 
@@ -76,55 +84,64 @@ def sweep(
     proposals: Floats,
     noise: Floats,
     exponent: float,
-    odds: Floats,
+    log_odds: Floats,
 ) -> None:
     """Draw each visited simplex given the others, and note its log-odds.
 
-    The edges come first, with `faces` -1. `cofaces` counts the triangles on an edge, which
-    hold it. For each visit, `proposals` has a rate drawn from the prior, and `noise` two
-    logistic numbers, two uniform ones, and a rate for an edge.
+    The edges come first, with `faces` -1. `cofaces` counts the triangles on an edge; an
+    edge with any must stay. `priors` has the prior log-odds, and the likelihood is raised
+    to `exponent`. For each visit, `proposals` has a rate drawn from the prior, and `noise`
+    two logistic numbers, two uniform ones, and a rate for an edge. `escape`, `rates`,
+    `cofaces` and `log_odds` change in place.
     """
     for visit in range(len(visits)):
-        simplex, proposal = visits[visit], proposals[visit]
-        rate, missing, free = rates[simplex], 0, -1
-        if faces[simplex, 0] >= 0:
+        simplex = visits[visit]
+        proposal = proposals[visit]
+        old_rate = rates[simplex]
+        is_triangle = faces[simplex, 0] >= 0
+        n_missing = 0
+        if is_triangle:
             for face in faces[simplex]:
-                missing += rates[face] == 0
-            free = faces[simplex, int(3 * noise[2, visit])]
-        if rate > 0:
-            evidence = -gain(rows, escape, simplex, -rate)
+                n_missing += rates[face] == 0
+
+        # Draw whether the simplex is present. Log-odds exceed a logistic number with the
+        # probability that they stand for.
+        if old_rate > 0:
+            evidence = -gain(rows, escape, simplex, -old_rate)
         else:
             evidence = gain(rows, escape, simplex, proposal)
-        odds[simplex] = exponent * evidence + priors[simplex]
+        log_odds[simplex] = exponent * evidence + priors[simplex]
         present = cofaces[simplex] > 0 or (
-            missing == 0 and odds[simplex] > noise[0, visit]
+            n_missing == 0 and log_odds[simplex] > noise[0, visit]
         )
         if not present:
-            new = 0.0
-        elif rate == 0:
-            new = proposal
-        else:
-            ratio = exponent * gain(rows, escape, simplex, proposal - rate)
-            new = proposal if ratio > log(noise[3, visit]) else rate
-        if new != rate:
-            _set_rate(rows, escape, rates, simplex, new)
+            rate = 0.0
+        elif old_rate == 0:
+            rate = proposal
+        else:  # it stays, and its rate takes a Metropolis step
+            log_ratio = exponent * gain(rows, escape, simplex, proposal - old_rate)
+            rate = proposal if log_ratio > log(noise[3, visit]) else old_rate
+        if rate != old_rate:
+            _set_rate(rows, escape, rates, simplex, rate)
+        if not is_triangle:
+            continue
 
-        # A triangle also comes or goes together with an edge that nothing else holds.
-        others = cofaces[free] - (rate > 0) if free >= 0 else 1
-        if others == 0 and (present or (missing == 1 and rates[free] == 0)):
-            sign, old = -1.0 if present else 1.0, rates[free]
+        # Pick one of the triangle's edges. If no other triangle needs it, propose to remove
+        # both, or to add both if it is the only edge missing.
+        edge = faces[simplex, int(3 * noise[2, visit])]
+        n_other_cofaces = cofaces[edge] - (old_rate > 0)
+        if n_other_cofaces == 0 and (present or (n_missing == 1 and rates[edge] == 0)):
+            old_edge_rate = rates[edge]
             edge_rate = 0.0 if present else noise[4, visit]
-            both = gain(rows, escape, free, edge_rate - old)
-            _set_rate(rows, escape, rates, free, edge_rate)
-            both += gain(rows, escape, simplex, -new if present else proposal)
-            if (
-                exponent * both + sign * (priors[simplex] + priors[free])
-                > noise[1, visit]
-            ):
-                new = 0.0 if present else proposal
-                _set_rate(rows, escape, rates, simplex, new)
+            proposed_rate = 0.0 if present else proposal
+            evidence = gain(rows, escape, edge, edge_rate - old_edge_rate)
+            _set_rate(rows, escape, rates, edge, edge_rate)
+            evidence += gain(rows, escape, simplex, proposed_rate - rate)
+            prior = priors[simplex] + priors[edge]
+            if exponent * evidence + (-prior if present else prior) > noise[1, visit]:
+                rate = proposed_rate
+                _set_rate(rows, escape, rates, simplex, rate)
             else:
-                _set_rate(rows, escape, rates, free, old)
-        if free >= 0:
-            for face in faces[simplex]:
-                cofaces[face] += int(new > 0) - int(rate > 0)
+                _set_rate(rows, escape, rates, edge, old_edge_rate)
+        for face in faces[simplex]:
+            cofaces[face] += int(rate > 0) - int(old_rate > 0)

@@ -23,8 +23,10 @@ from ._fitted import FittedContagion
 from ._sampler import Sampler
 from ._states import two_states
 
-#: Nodes times steps, and nodes: the first screen holds a matrix of all pairs.
-MOST_VALUES, MOST_NODES = 10**8, 5000
+#: The limit on nodes times steps, since the series is held dense.
+MOST_VALUES = 10**8
+#: The limit on nodes, since the screening of pairs holds a matrix of all of them.
+MOST_NODES = 5000
 
 
 class Contagion(SignedModel):
@@ -36,8 +38,8 @@ class Contagion(SignedModel):
     and its cost is minus the log-odds. The learner's ``random_state`` seeds it.
 
     `X0` is a series of two states, or a list of such series. The higher value is the
-    active one. How long a node stays active does not matter, and steps after which nobody
-    was active are left out.
+    active one. How long a node stays active does not matter, and a step is left out if
+    nobody was active in the one before.
 
     Examples
     --------
@@ -75,8 +77,8 @@ class Contagion(SignedModel):
         return SAMPLES if seen.plain_kind == SAMPLES else None
 
     def _nearest_nodes(self, signals: Signals, k: int, runtime: Runtime) -> Ints:
-        scores = _activity(signals).following()[2]
-        return most_similar(scores.__getitem__, signals.n_nodes, k, runtime)
+        _, _, z_scores = _activity(signals).following()
+        return most_similar(z_scores.__getitem__, signals.n_nodes, k, runtime)
 
     def _signed_costs(self, task: Task) -> SignedCosts:
         return Sampler(_activity(task.signals), task).run()
