@@ -14,6 +14,9 @@ from ._roughness import Roughness
 
 #: Nodes along each side of a block: a multiple of the 24 rows that BLAS kernels like.
 SIDE = 72
+#: Blocks that differ only in their first side share a grid, so this many go together.
+#: The grids of those sides must fit in the cache of `Grids`.
+TOGETHER = 2
 
 Block = tuple[range, range, range]
 
@@ -38,7 +41,12 @@ class TripleBlocks:
     def __iter__(self) -> Iterator[Block]:
         nodes = range(self._n_nodes)
         sides = [nodes[start : start + SIDE] for start in nodes[::SIDE]]
-        return combinations_with_replacement(sides, 3)
+
+        def turn(block: Block) -> tuple[int, int, int]:
+            first, second, third = (side.start // SIDE for side in block)
+            return first // TOGETHER, second, third
+
+        return iter(sorted(combinations_with_replacement(sides, 3), key=turn))
 
     def below(self, block: Block, ceiling: float) -> tuple[Ints, Floats]:
         """Return the triples of a block with an estimate under the ceiling, and that.
@@ -59,29 +67,29 @@ class TripleBlocks:
         That is a multiple of the faces' energy, less the inner product of the two faces
         at each node; for the curl, the one at the middle node changes sign.
         """
-        curl, n_samples = self._roughness.kind == "curl", self._roughness.source.n_samples
-        (at_i, at_j, at_k), (of_ij, of_jk, of_ki) = self._products(i, j, k)
-        energies = of_ij[:, :, None], of_ki.T[:, None, :], of_jk[None]
-        barriers = (
-            self._barrier[a.start : a.stop, b.start : b.stop]
-            for a, b in ((i, j), (i, k), (j, k))
-        )
-        additions = min(n_samples, BATCH) + self._grids.n_batches + 8
+        corners, (of_ij, of_jk, of_ki) = self._products(i, j, k)
+        additions = min(self._roughness.source.n_samples, BATCH) + self._grids.n_batches + 8
+        curl = self._roughness.kind == "curl"
         weight = (0.5 if curl else 1.0) - additions * self._precision.eps
         # Where there is no energy, this much in both makes the normalized cost 1.
         epsilon = 100 * self._precision.tiny * self._roughness.normalized
-        terms = [
-            weight * energy + barrier.reshape(energy.shape) + 1.5 * epsilon
-            for energy, barrier in zip(energies, barriers)
-        ]
-        half = np.subtract(terms[1], at_i, out=None if i == j else at_i)
-        (np.add if curl else np.subtract)(half, at_j.transpose(1, 0, 2), out=half)
-        half -= at_k.transpose(1, 2, 0)
-        half += terms[0]
-        half += terms[2]
+
+        def term(energy: Floats, a: range, b: range) -> Floats:
+            barrier = self._barrier[a.start : a.stop, b.start : b.stop]
+            return weight * energy + barrier + 1.5 * epsilon
+
+        # Each corner takes the term of the opposite face, which spans its last two axes:
+        # the quickest broadcast. It is overwritten, unless a later corner shares it.
+        at_i, at_j, at_k = corners
+        half = np.subtract(term(of_jk, j, k), at_i, out=None if i == j else at_i)
+        middle = np.add if curl else np.subtract
+        at_j = middle(term(of_ki.T, i, k), at_j, out=None if at_j is at_k else at_j)
+        half += at_j.transpose(1, 0, 2)
+        half += np.subtract(term(of_ij, i, j), at_k, out=at_k).transpose(1, 2, 0)
         if self._roughness.normalized:
-            shares = [3 * (energy + epsilon) for energy in energies]
-            total = np.add(shares[0], shares[1], out=at_j.reshape(half.shape))
+            shares = [3 * (energy + epsilon) for energy in (of_ij, of_ki.T, of_jk)]
+            total = at_j.reshape(half.shape)
+            np.add(shares[0][:, :, None], shares[1][:, None, :], out=total)
             total += shares[2]
             half /= total
         return half
