@@ -12,7 +12,7 @@ from ._utils.typing import Ints
 from .topology import SimplicialComplex
 from .topology._closure import by_width
 from .topology._complex import aligned
-from .topology._indexing import level_name
+from .topology._indexing import level_name, locate, no_simplices, unique
 from .topology._names import as_name, as_rows, simplex_rows
 
 __all__ = ["make_f1_scorer", "simplex_f1"]
@@ -43,7 +43,8 @@ def simplex_f1(true: Any, found: Any, *, order: int | None = None) -> float:
     """
     complexes = [side for side in (true, found) if isinstance(side, SimplicialComplex)]
     if not complexes:
-        return _f1(*_as_sets(true, found))
+        true, found = _as_sets(true, found)
+        return _f1(len(true & found), len(true), len(found))
     if len(complexes) == 1:
         raise TypeError(
             "Give two complexes or two lists of simplices; complex.simplices(k) is a list."
@@ -51,7 +52,7 @@ def simplex_f1(true: Any, found: Any, *, order: int | None = None) -> float:
     true = aligned(true, found)
     orders = range(1, max(true.order, found.order, 1) + 1)
     scores = [
-        simplex_f1(true.simplices(k), found.simplices(k))
+        _f1_by_position(true.simplices(k), found.simplices(k))
         for k in (orders if order is None else [check_count(order, "order")])
     ]
     return float(np.mean(scores))
@@ -135,8 +136,8 @@ class _F1Scorer:
                 "higher=[...], or choose a level that it has."
             )
         scores = [
-            simplex_f1(
-                truth[k - 1] if k <= len(truth) else [],
+            _f1_by_position(
+                unique(np.sort(truth[k - 1])) if k <= len(truth) else no_simplices(k),
                 found[k - 1] if k <= 2 else complex.simplices(k),
             )
             for k in ([self.order] if self.order else range(1, top + 1))
@@ -198,5 +199,10 @@ def _plain(block: np.ndarray) -> list[Any]:
     return rows if block.dtype.kind in "iu" else [map(as_name, row) for row in rows]
 
 
-def _f1(true: set[Any], found: set[Any]) -> float:
-    return 2 * len(true & found) / (len(true) + len(found)) if true or found else 1.0
+def _f1_by_position(true: Ints, found: Ints) -> float:
+    """Return the F1 score of two simplex arrays."""
+    return _f1(int(np.count_nonzero(locate(found, true) >= 0)), len(true), len(found))
+
+
+def _f1(n_shared: int, n_true: int, n_found: int) -> float:
+    return 2 * n_shared / (n_true + n_found) if n_true or n_found else 1.0

@@ -242,3 +242,10 @@ def test_verbose_shows_the_objective_that_the_learner_reports(capsys):
 def test_labels_of_samples_are_no_feature_names():
     learner = Joint(3, 0, node_axis=0).fit(NOISE.rename(index=str).T)
     assert not hasattr(learner, "feature_names_in_")
+
+
+@pytest.mark.parametrize("cost", ["raw", "interaction"])
+def test_warnings_point_at_the_line_that_calls_fit(cost, data):
+    with pytest.warns(ConvergenceWarning) as caught:
+        Joint(cost=cost, time_limit=1e-6).fit(data.X0)
+    assert {warning.filename for warning in caught} == {__file__}

@@ -1,14 +1,15 @@
 """Warnings that point at the user's line."""
 
+import contextlib
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
-PACKAGE = str(Path(__file__).parents[1])
+#: Our own files, and that of the decorators between our calls.
+INTERNAL = str(Path(__file__).parents[1]), contextlib.__file__
 
 Held = list[tuple[str, type[Warning]]]
 _held: ContextVar[Held | None] = ContextVar("held", default=None)
@@ -21,12 +22,12 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_code.co_filename.startswith(PACKAGE):
+    while frame and frame.f_code.co_filename.startswith(INTERNAL):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
-@contextmanager
+@contextlib.contextmanager
 def held_warnings() -> Iterator[Held]:
     """Collect our warnings in this thread; `warnings.catch_warnings` would touch all."""
     held: Held = []

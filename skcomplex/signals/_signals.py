@@ -378,8 +378,10 @@ class Signals:
 
 
 def _take(values: Any, samples: Ints | None) -> Any:
-    if values is None:
+    if values is None or samples is None:
         return None
+    if np.array_equal(samples, np.arange(values.shape[1])):  # as from `FullSplit`
+        return values
     return values[:, samples] if sparse.issparse(values) else values.take(samples, axis=1)
 
 
