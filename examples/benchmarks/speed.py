@@ -188,6 +188,21 @@ def surfaces(options: argparse.Namespace) -> None:
         against_peers(case, data.X0, data.X1, capped, options.peer_limit)
 
 
+def tight_caps(options: argparse.Namespace) -> None:
+    """A few more triangles than the true ones can supply under the cap; equal time."""
+    for n_nodes, alpha, share in (30, 1, 0.3), (60, 1, 0.22), (60, 0.5, 0.45):
+        data, settings = planted(n_nodes, "curl")
+        settings |= {"C2": int(share * settings["C2"]), "alpha": alpha}
+        case = f"{n_nodes} nodes, alpha={alpha}, C2={settings['C2']}"
+        learner = JointSimplicialLearner(**settings, time_limit=options.peer_limit)
+        show(case, "skcomplex", measure(fit, learner, data.X0, data.X1))
+        program = WholeProgram.of(data.X0, data.X1, settings)
+        for name, peer in PEERS.items():
+            show(case, name, measure(peer, program, options.peer_limit))
+        learner = JointSimplicialLearner(**settings)
+        show(case, "skcomplex, default limit", measure(fit, learner, data.X0, data.X1))
+
+
 def keywords(options: argparse.Namespace) -> None:
     """Raw costs on the TF-IDF keywords of 50 ACM authors."""
     for seed in range(options.draws):
@@ -226,4 +241,4 @@ if __name__ == "__main__":
         automatic,
         every_cost,
     ]
-    run([*easy, surfaces, keywords, large_and_hard], parser)
+    run([*easy, surfaces, tight_caps, keywords, large_and_hard], parser)

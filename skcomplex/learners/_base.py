@@ -234,13 +234,15 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
     @one_fit()
     def _learn(self, model: Model, signals: Signals, runtime: Runtime) -> dict[str, Any]:
         """Return the fitted attributes."""
-        asked, n_nodes = self._sizes(), signals.n_nodes
+        asked = self._sizes()
+        n_nodes = signals.n_nodes
         known = self.candidates, self.required_edges, self.forbidden_edges
         pairs, required = find_edges(
             model, signals, *known, highest_order(asked), runtime
         )
         self._check_sizes(asked, signals, pairs)
-        weight, cap = float(self.triangle_weight), self._check_parameters(n_nodes)
+        weight = float(self.triangle_weight)
+        cap = self._check_parameters(n_nodes)
         inputs = (
             type(model).__name__,
             vars(model),
@@ -279,10 +281,8 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         closed = without_violations(chosen)
         complex = SimplicialComplex._of(n_nodes, closed, signals.node_names)
         fitted_model = parameters_of(model, signals, complex)
-        nodes, column_types = (
-            signals.node_names or range(n_nodes),
-            fitted_model._column_types,
-        )
+        nodes = signals.node_names or range(n_nodes)
+        column_types = fitted_model._column_types
         # Negative costs may add simplices to those that "auto" asked for.
         C1, C2 = (
             max(size, len(level)) if given is None else size
@@ -297,7 +297,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
             "C2_": C2,
             "size_path_": searched.path(),
             "cost_": model,
-            "column_types_": column_types and dict(zip(nodes, column_types)),
+            "column_types_": dict(zip(nodes, column_types)) if column_types else None,
             "smoothness_": costs.smoothness,
             "n_nodes_": n_nodes,
             "_node_axis": node_axis_of(signals),

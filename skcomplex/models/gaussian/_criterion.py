@@ -21,9 +21,9 @@ class Criterion:
         self._known: dict[bytes, float] = {}
 
     def __call__(self, simplices: Ints) -> float:
-        if (key := simplices.tobytes()) not in self._known:
-            count = len(simplices)
-            code = count and count * (1 + log(max(self.n_candidates, count) / count))
+        key = simplices.tobytes()
+        if key not in self._known:
+            code = _code_length(len(simplices), self.n_candidates)
             spectra = (self._spectrum(model, simplices) for model in self._models)
             self._known[key] = max(map(best_log_likelihood, spectra)) - code
         return self._known[key]
@@ -43,15 +43,21 @@ class GradedCriterion(Criterion):
         super().__init__(
             [replace(nodes, centre=sample_means(nodes.source))], len(h1.costs)
         )
-        self._h1, self._ranked = h1, np.sort(h1.costs)
+        self._h1 = h1
+        self._ranked = np.sort(h1.costs)
         count = nodes.source.n_samples
         if nodes.source.has_missing:
             count -= int(np.isnan(nodes.source.values).all(axis=0).sum())
-        self._shared = Spectrum.at_zero(-count, 0)
+        # Each mean that was taken out is one value fewer along eigenvalue zero.
+        self._lost_means = Spectrum.at_zero(-count, 0)
 
     def _spectrum(self, model: LevelSignals, simplices: Ints) -> Spectrum:
         cut = self._ranked[: len(simplices) + 1].max(initial=0)
         weights = cut / np.maximum(self._h1.of(simplices), cut / 100 or 1) - 1
-        return Spectrum.join(
-            [model.restricted_to(simplices, weights.clip(0)).spectrum(), self._shared]
-        )
+        spectrum = model.restricted_to(simplices, weights.clip(0)).spectrum()
+        return Spectrum.join([spectrum, self._lost_means])
+
+
+def _code_length(count: int, n_candidates: int) -> float:
+    """Return C log(e N / C): the nats that it takes to name C of N candidates."""
+    return count * (1 + log(max(n_candidates, count) / count)) if count else 0.0

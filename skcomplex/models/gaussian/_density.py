@@ -30,12 +30,15 @@ class Gaussian:
         centre, reach = (low + high) / 2, (high - low) / 2
         for points in (16, 7, 7, 7, 7, 7):
             axes = np.linspace(centre - reach, centre + reach, points).clip(low, high).T
-            stiffness, noise = np.exp(axes[0])[:, None, None], expit(axes[1])[:, None]
+            stiffness = np.exp(axes[0])[:, None, None]
+            noise = expit(axes[1])[:, None]
             shapes = (1 - noise) / (1 + stiffness * eigenvalues) + noise
             scales = (1 / shapes) @ energies / counts.sum()
             losses = np.log(shapes) @ counts + counts.sum() * np.log(scales)
             i, j = np.unravel_index(losses.argmin(), losses.shape)
-            centre, reach = np.array([axes[0, i], axes[1, j]]), reach * 2.5 / (points - 1)
+            centre = np.array([axes[0, i], axes[1, j]])
+            # The next grid reaches a little past the neighbours of the best point.
+            reach = reach * 2.5 / (points - 1)
         share = noise[j, 0]
         return cls(scales[i, j] * (1 - share), stiffness[i, 0, 0], scales[i, j] * share)
 

@@ -18,19 +18,21 @@ from ..smoothness._sources import Observed, observed
 from ._density import Gaussian
 from ._level import LevelSignals, levels_for
 from ._posterior import posterior_mean
-from ._spectrum import FaceSignals
+from ._spectrum import FaceSignals, Spectrum
 from ._weights import Contrasts
 
 
 class FittedLevel:
     """The model of the signals on the faces of one order.
 
-    Many fits are never asked for it. So it waits, with a copy of the faces that the
-    simplices touch, until it is needed or pickled.
+    Many learners are never scored, so the parameters are fitted only when they are needed,
+    or before pickling. Until then it holds the signals on the faces of its simplices.
     """
 
     def __init__(self, on_faces: LevelSignals, simplices: Ints) -> None:
-        self.simplices, self.kind, self.centre = simplices, on_faces.kind, on_faces.centre
+        self.simplices = simplices
+        self.kind = on_faces.kind
+        self.centre = on_faces.centre
         self.contrasts = Contrasts.of(on_faces, simplices)
         self._state: FaceSignals | tuple[Gaussian, float] = on_faces.restricted_to(
             simplices
@@ -48,10 +50,12 @@ class FittedLevel:
 
     def _fitted(self) -> tuple[Gaussian, float]:
         """Return the parameters and their log-likelihood, and let go of the signals."""
-        if isinstance(state := self._state, FaceSignals):
+        state = self._state
+        if isinstance(state, FaceSignals):
             spectrum = state.spectrum()
             gaussian = Gaussian.fit(spectrum)
-            self._state = state = gaussian, gaussian.log_likelihood(spectrum)
+            state = gaussian, gaussian.log_likelihood(spectrum)
+            self._state = state
         return state
 
     def __getstate__(self) -> dict[str, object]:
@@ -76,9 +80,9 @@ class FittedLevel:
             )
             rows = dense(source.rows(faces)) - self.centre
             places = source.positions(faces)
-            smooth[places[places >= 0]] = posterior_mean(gaussian, gram(contrasts), rows)[
-                places >= 0
-            ]
+            is_observed = places >= 0
+            means = posterior_mean(gaussian, gram(contrasts), rows)
+            smooth[places[is_observed]] = means[is_observed]
         return smooth + self.centre
 
     def imputed(self, source: Observed) -> Floats:
@@ -90,18 +94,17 @@ class FittedLevel:
 
     def denoised(self, source: Observed) -> Floats:
         """Return the result of the Wiener filter, for the noise that these signals show."""
-        touched = LevelSignals(source, self.kind, self.centre).restricted_to(
-            self.simplices
-        )
-        smooth = self.smooth_part(source, self.gaussian.with_noise_of(touched.spectrum()))
+        gaussian = self.gaussian.with_noise_of(self._spectrum(source))
+        smooth = self.smooth_part(source, gaussian)
         return np.where(np.isnan(dense(source.values)), np.nan, smooth)
 
     def score(self, source: Observed) -> float:
         """Return the mean log-likelihood of a sample."""
-        touched = LevelSignals(source, self.kind, self.centre).restricted_to(
-            self.simplices
-        )
-        return self.gaussian.log_likelihood(touched.spectrum()) / source.n_samples
+        return self.gaussian.log_likelihood(self._spectrum(source)) / source.n_samples
+
+    def _spectrum(self, source: Observed) -> Spectrum:
+        on_faces = LevelSignals(source, self.kind, self.centre)
+        return on_faces.restricted_to(self.simplices).spectrum()
 
 
 @dataclass(frozen=True)

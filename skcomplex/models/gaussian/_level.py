@@ -42,7 +42,8 @@ class LevelSignals:
         faces = shadow(simplices)
         positions = locate(faces_of(simplices), faces)
         contrasts = contrast_matrix(positions, len(faces), self.kind, weights)
-        rows, labels = self.source.rows(faces), rank(faces, self.source.n_nodes)
+        rows = self.source.rows(faces)
+        labels = rank(faces, self.source.n_nodes)
         return FaceSignals(rows, self.centre, labels, contrasts, self.others(rows))
 
     def _totals(self, rows: Any) -> tuple[int, float]:
@@ -51,11 +52,14 @@ class LevelSignals:
             centre = np.broadcast_to(self.centre, rows.shape[1])
             stored = rows.data @ (rows.data - 2 * centre[rows.indices])
             return count, float(stored + rows.shape[0] * centre @ centre)
-        energy, step = 0.0, CHUNK // rows.shape[1] + 1
+        energy = 0.0
+        step = CHUNK // rows.shape[1] + 1
         for start in range(0, len(rows), step):
             piece = rows[start : start + step] - self.centre
-            if np.isnan(squares := np.einsum("ij,ij->", piece, piece)):
-                count, squares = count - np.isnan(piece).sum(), np.nansum(piece**2)
+            squares = np.einsum("ij,ij->", piece, piece)
+            if np.isnan(squares):
+                count -= np.isnan(piece).sum()
+                squares = np.nansum(piece**2)
             energy += squares
         return count, energy
 
@@ -77,7 +81,7 @@ def levels_for(signals: Signals, order: int, kinds: Sequence[str]) -> list[Level
 
 
 def sample_means(source: Observed) -> Floats:
-    """Return the mean of each sample over the simplices; with none there, that of all."""
+    """Return the mean of each sample; the overall mean for one with no value at all."""
     if not source.has_missing:
         return source.values.mean(axis=0)
     counts = np.count_nonzero(~np.isnan(source.values), axis=0)

@@ -21,7 +21,8 @@ class MeanField:
     """Probabilities for candidate simplices of one order."""
 
     def __init__(self, on_faces: LevelSignals, simplices: Ints, runtime: Runtime) -> None:
-        self._runtime, self._candidates = runtime, Candidates.of(on_faces, simplices)
+        self._runtime = runtime
+        self._candidates = Candidates.of(on_faces, simplices)
         self._rank = 1 if on_faces.kind == "curl" else simplices.shape[1] - 1
         self._n_samples = on_faces.source.n_samples
 
@@ -42,7 +43,8 @@ class MeanField:
             if size:
                 odds += _shift_to(expected, odds, 1 - certain)
             else:
-                # One nat less, as in the criterion for sizes, or noise would feed itself.
+                # Less one nat, as in the criterion for sizes. Without it, each false
+                # simplex would raise the prior of the next.
                 rivals = max(n_candidates - certain.sum(), 1)
                 odds += logit(min(expected / rivals, 0.5)) - 1
             step = certain + (1 - certain) * expit(odds) - probabilities
@@ -54,16 +56,17 @@ class MeanField:
     def _gains(self, probabilities: Floats) -> Floats:
         """Return the log-likelihood with each simplex, less that without it."""
         weights = self._candidates.weights(probabilities)
-        model, prior, posterior, seen = self._candidates.moments(weights)
+        model, prior, posterior, roughness = self._candidates.moments(weights)
         # The contrasts of a simplex count as this many equal, independent ones.
-        rank, n_samples = self._rank, self._n_samples
+        rank = self._rank
+        n_samples = self._n_samples
 
         def change(weight: Floats) -> Floats:
             step = weight * model.stiffness / model.signal / rank
             before, after = (
                 np.maximum(1 + step * variance, 1e-12) for variance in (prior, posterior)
             )
-            return np.log(before / after) - step * seen / n_samples / after
+            return np.log(before / after) - step * roughness / n_samples / after
 
         return rank * n_samples / 2 * (change(1 - weights) - change(-weights))
 

@@ -32,17 +32,22 @@ class Moments(NamedTuple):
     prior: Floats
     posterior: Floats
     #: The sum over the samples of the squares of its expected smooth part.
-    seen: Floats
+    roughness: Floats
 
 
 class Candidates(ABC):
     """Simplices of one order, and the signals on their faces at unit power."""
 
     def __init__(self, on_faces: LevelSignals, simplices: Ints, faces: Ints) -> None:
-        self._kind, self._order = on_faces.kind, simplices.shape[1] - 1
-        self._simplices, self._n_nodes = simplices, on_faces.source.n_nodes
-        self._shadow, self._faces = faces, locate(faces_of(simplices), faces)
-        rows, (count, energy) = on_faces.source.rows(faces), on_faces.totals
+        self._kind = on_faces.kind
+        self._n_nodes = on_faces.source.n_nodes
+        self._simplices = simplices
+        self._order = simplices.shape[1] - 1
+        #: All faces, and for each simplex the positions of its own among them.
+        self._shadow = faces
+        self._faces = locate(faces_of(simplices), faces)
+        rows = on_faces.source.rows(faces)
+        count, energy = on_faces.totals
         power = energy / count if energy else 1.0
         others = on_faces.others(rows)
         self._others = others._replace(energies=others.energies / power)
@@ -83,9 +88,11 @@ class ManyCandidates(Candidates):
     def moments(self, weights: Floats) -> Moments:
         likely = np.flatnonzero(weights)
         touched, places = np.unique(self._faces[likely], return_inverse=True)
-        places, weights = places.reshape(len(likely), self._order + 1), weights[likely]
+        places = places.reshape(len(likely), self._order + 1)
+        weights = weights[likely]
         contrasts = contrast_matrix(places, len(touched), self._kind, weights)
-        rows, filled = self._rows[touched], np.nan_to_num(self._rows)
+        rows = self._rows[touched]
+        filled = np.nan_to_num(self._rows)
         untouched = Spectrum.at_zero(
             self._others.counts[0] + (~self._missing).sum() - (~np.isnan(rows)).sum(),
             self._others.energies[0]
@@ -102,20 +109,22 @@ class ManyCandidates(Candidates):
             self._variances(likely, couplings, 1 / model.signal + certainty)
             for certainty in (0, 1 / max(model.noise, 1e-12))
         )
-        seen = self._roughness(filled)
-        if (
-            self._missing.any()
-        ):  # a sample that misses a face shows nothing of the contrast
-            seen += self._missing[self._faces].any(axis=1).sum(axis=1) * (
-                prior - posterior
-            )
-        return Moments(model, prior, posterior, seen)
+        roughness = self._roughness(filled)
+        if self._missing.any():
+            # A sample that misses a face adds what the model expects of a whole one.
+            n_incomplete = self._missing[self._faces].any(axis=1).sum(axis=1)
+            roughness += n_incomplete * (prior - posterior)
+        return Moments(model, prior, posterior, roughness)
 
     def _variances(self, likely: Ints, couplings: Floats, base: float) -> Floats:
         """Return each candidate's, under the precision base I + sum of coupling L."""
-        signs, faces = contrast_signs(self._order, self._kind), self._faces[likely]
-        laplacian, identity = signs.T @ signs, np.eye(self._order + 1)
-        messages, precisions = np.zeros(faces.shape), np.full(len(self._rows), base)
+        signs = contrast_signs(self._order, self._kind)
+        laplacian = signs.T @ signs
+        identity = np.eye(self._order + 1)
+        faces = self._faces[likely]
+        # A message is the precision that a simplex adds to one of its faces.
+        messages = np.zeros(faces.shape)
+        precisions = np.full(len(self._rows), base)
         for _ in range(MESSAGE_ROUNDS):
             without = precisions[faces] - messages
             covariances = np.linalg.inv(
@@ -143,40 +152,47 @@ class FewCandidates(Candidates):
         for part in independent_parts(laplacian):
             values, vectors = np.linalg.eigh(laplacian[part][:, part].toarray())
             parts.append((part, np.where(values < 1e-11, 0, values), vectors))
-        spreads, spectra = [], [self._others]
+        spreads = []  # for each part, the covariance of its imputed values
+        spectra = [self._others]
         for part, values, vectors in parts:
             spreads.append(self._impute(part, values, vectors))
             spectra.append(Spectrum.along(values, vectors, self._rows[part]))
             if spreads[-1] is not None:
                 spectra[-1].energies[:] += spreads[-1].diagonal()
         self._model = model = Gaussian.fit(Spectrum.join(spectra), LOG_STIFFEST)
-        denoised, priors, posteriors, unseen = np.empty_like(self._rows), [], [], []
+        denoised = np.empty_like(self._rows)
+        priors, posteriors, of_missing = [], [], []
         for (part, values, vectors), spread in zip(parts, spreads):
             smooth = model.smooth_variances(values)
             kept = vectors * (smooth / (smooth + model.noise))
             denoised[part] = kept @ (vectors.T @ self._rows[part])
             priors.append((vectors * smooth) @ vectors.T)
             posteriors.append(model.noise * kept @ vectors.T)
-            unseen.append(0 * kept if spread is None else kept @ spread @ kept.T)
+            of_missing.append(
+                np.zeros_like(kept) if spread is None else kept @ spread @ kept.T
+            )
         rows = [part for part, _, _ in parts]
-        seen = self._roughness(denoised)
+        roughness = self._roughness(denoised)
         if self._missing.any():
-            seen += self._variances(rows, unseen)
-        return Moments(
-            model, self._variances(rows, priors), self._variances(rows, posteriors), seen
-        )
+            roughness += self._variances(rows, of_missing)
+        prior = self._variances(rows, priors)
+        return Moments(model, prior, self._variances(rows, posteriors), roughness)
 
     def _impute(self, part: Ints, values: Floats, vectors: Floats) -> Floats | None:
         """Set missing values to their means under the last model, given the others.
 
         Return the sum of their covariances, in the eigenvectors' basis; None without any.
         """
-        missing, size = self._missing[part], len(part)
-        if not (counts := missing.sum(axis=0)).any():
+        missing = self._missing[part]
+        size = len(part)
+        counts = missing.sum(axis=0)
+        if not counts.any():
             return None
         variances = self._model.smooth_variances(values) + self._model.noise
-        precision, total = (vectors / variances) @ vectors.T, np.zeros(size**2)
+        precision = (vectors / variances) @ vectors.T
+        total = np.zeros(size**2)
         pulls = precision @ np.where(missing, 0, self._rows[part])
+        # Samples that miss equally many values are solved as one stack of small systems.
         for count in np.unique(counts[counts > 0]).tolist():
             alike = np.flatnonzero(counts == count)
             for samples in np.array_split(alike, 1 + len(alike) * count**2 // 2**22):
@@ -190,12 +206,12 @@ class FewCandidates(Candidates):
 
     def _variances(self, parts: list[Ints], blocks: list[Floats]) -> Floats:
         """Return the variance of each simplex's contrasts, given a block covariance."""
-        owner, place, start = (
-            np.empty(len(self._rows), dtype=np.int64) for _ in range(3)
-        )
+        # For each face: its block, its place there, and where its row starts in `entries`.
+        owner, place, start = np.empty((3, len(self._rows)), dtype=np.int64)
         offset = 0
         for number, part in enumerate(parts):
-            owner[part], place[part] = number, np.arange(len(part))
+            owner[part] = number
+            place[part] = np.arange(len(part))
             start[part] = offset + len(part) * place[part]
             offset += len(part) ** 2
         entries = np.concatenate([block.ravel() for block in blocks])
@@ -205,5 +221,6 @@ class FewCandidates(Candidates):
             first, second = self._faces[:, a], self._faces[:, b]
             linked = owner[first] == owner[second]
             covariances = entries[start[first[linked]] + place[second[linked]]]
-            total[linked] += (2 - (a == b)) * (signs[:, a] @ signs[:, b]) * covariances
+            times = 1 if a == b else 2
+            total[linked] += times * (signs[:, a] @ signs[:, b]) * covariances
         return total

@@ -42,15 +42,19 @@ class SizePath(Sizes):
                 self.runtime.report(f"C{order}={size}: criterion {value:.9g}")
             return value
 
-        size, before = least, criterion(least)
+        size = least
+        before = criterion(least)
         while size < most and not self.runtime.expired():
             size = min(max(STRIDE * size, -(-self.n_nodes // 4)), most)
-            # A few simplices may explain nothing where many explain much.
+            # A fall at a small size ends nothing: many more simplices may still gain.
             if criterion(size) <= before and size >= 2 * self.n_nodes:
                 break
             before = criteria[size]
-        while not self.runtime.expired() and (size := _next_size(criteria)) >= 0:
-            criterion(size)
+        while not self.runtime.expired():
+            between = _next_size(criteria)
+            if between is None:
+                break
+            criterion(between)
         self.sizes[order - 1] = _best(criteria)
 
 
@@ -60,12 +64,12 @@ def _best(criteria: dict[int, float]) -> int:
     return min(size for size, value in criteria.items() if value >= top - 1e-4)
 
 
-def _next_size(criteria: dict[int, float]) -> int:
-    """Return a size in the wider interval beside the best one, or -1 if both are narrow."""
+def _next_size(criteria: dict[int, float]) -> int | None:
+    """Return the next size of a golden-section search; None once it is narrow enough."""
     best = _best(criteria)
     below = max((size for size in criteria if size < best), default=best)
     above = min((size for size in criteria if size > best), default=best)
     step = max(below - best, above - best, key=abs)
     if abs(step) <= max(1, PRECISION * best):
-        return -1
+        return None
     return best + round(0.4 * step)

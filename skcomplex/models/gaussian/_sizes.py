@@ -27,7 +27,8 @@ def search_sizes(task: Task, costs: Costs, kinds: Sequence[str], graded: bool) -
         trials = _Trials(task.problem(costs.lists), task.signals, kinds, graded, path)
         find_edges, find_triangles = given[0] is None, given[1] is None
         if find_edges and values_on(task.signals, 0) is None:
-            path.sizes[0], find_edges = len(task.required), False
+            path.sizes[0] = len(task.required)
+            find_edges = False
         jointly = task.jointly and trials.on_pairs
         search = trials.jointly if jointly else trials.level_by_level
         search(find_edges, find_triangles)
@@ -51,34 +52,40 @@ class _Trials:
         path: SizePath,
     ) -> None:
         self.runtime = replace(path.runtime, presolve=True, exact=False, verbose=False)
-        self._problem, self._path = replace(problem, lists=problem.lists[:2]), path
-        self._h1, self._required = problem.lists[0].cheapest(inf), problem.required_edges
-        on_nodes, self.on_pairs = (levels_for(signals, order, kinds) for order in (1, 2))
+        self._problem = replace(problem, lists=problem.lists[:2])
+        self._path = path
+        self._h1 = problem.lists[0].cheapest(inf)
+        self._required = problem.required_edges
+        on_nodes = levels_for(signals, 1, kinds)
+        self.on_pairs = levels_for(signals, 2, kinds)
         self._of_edges = Criterion(on_nodes, len(self._h1.costs))
         if on_nodes and graded:
             self._of_edges = GradedCriterion(on_nodes[0], self._h1)
 
     def jointly(self, find_edges: bool, find_triangles: bool) -> None:
         """Find C2 first: the evidence on triangles is the sharper, and implies edges."""
-        path, n_pairs = self._path, len(self._h1.costs)
+        path = self._path
+        n_pairs = len(self._h1.costs)
 
-        def with_room(size: int) -> list[int]:
+        def with_spare_edges(size: int) -> list[int]:
             # Without spare edges, a triangle would be judged by the edges that it saves.
             return [min(3 * size, n_pairs // 3) if find_edges else path.sizes[0], size]
 
         if find_triangles:
             of_triangles = Criterion(self.on_pairs, self._count_triangles())
             judge = partial(self._judge, self._problem, of_triangles, 2)
-            path.search(2, judge, 0, of_triangles.n_candidates, with_room)
+            path.search(2, judge, 0, of_triangles.n_candidates, with_spare_edges)
         if find_edges:
-            found = solve(self._problem.program(with_room(path.sizes[1])), self.runtime)
+            program = self._problem.program(with_spare_edges(path.sizes[1]))
+            found = solve(program, self.runtime)
             needed = unique(shadow(found.triangles), self._required)
             judge = partial(self._judge, self._problem, self._of_edges, 1)
             path.search(1, judge, len(needed), n_pairs)
 
     def level_by_level(self, find_edges: bool, find_triangles: bool) -> None:
         """Find C1 from the node signals alone, then C2 among the cliques of that graph."""
-        path, h1, h2 = self._path, self._h1, self._problem.lists[1]
+        path = self._path
+        h1, h2 = self._h1, self._problem.lists[1]
 
         def edges_for(sizes: list[int]) -> Ints:
             listed = h1 if len(self._required) else h1.cheapest(sizes[0])
@@ -102,6 +109,7 @@ class _Trials:
             # number of them that are among the t smoothest triples.
             smoothest = h2.cheapest(count, needed=0).simplices
             path.sizes[1] = int((locate(cliques.simplices, smoothest) >= 0).sum())
+            # Under a cap that many may not fit, so the size falls until they do.
             while within.cap and path.sizes[1] and not self._select(within, path.sizes):
                 path.sizes[1] = 3 * path.sizes[1] // 4
 
@@ -119,7 +127,8 @@ class _Trials:
 
     def _count_triangles(self) -> int:
         """Count the candidates; roughly, where they are very many."""
-        edges, n_nodes = self._h1.simplices, self._problem.n_nodes
+        edges = self._h1.simplices
+        n_nodes = self._problem.n_nodes
         density = len(edges) / comb(n_nodes, 2)
         if density == 1 or (density > 0.25 and n_nodes > 150):
             return round(comb(n_nodes, 3) * density**3)

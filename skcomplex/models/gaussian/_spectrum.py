@@ -17,7 +17,10 @@ from ...topology._operators import gram
 
 #: A larger connected part gets a quadrature in the place of its eigenvectors.
 LARGEST_EXACT = 600
+#: The steps of that quadrature, and the random vectors that estimate its trace.
 LANCZOS_STEPS, PROBES = 32, 8
+#: Connected parts with fewer rows than this are bundled, to save calls to LAPACK.
+BUNDLE = 64
 
 
 class Spectrum(NamedTuple):
@@ -60,32 +63,35 @@ class FaceSignals:
         signals = dense(self.rows) - self.centre
         if np.isnan(signals).any():
             return Spectrum.join([self.others, *self._with_missing(signals)])
-        parts, laplacian = [self.others], gram(self.contrasts)
+        parts = [self.others]
+        laplacian = gram(self.contrasts)
         for part in independent_parts(laplacian):
-            block, rows = laplacian[part][:, part], signals[part]
+            block = laplacian[part][:, part]
+            rows = signals[part]
             if len(part) <= LARGEST_EXACT:
                 values, vectors = np.linalg.eigh(block.toarray())
                 parts.append(Spectrum.along(values, vectors, rows))
             else:
-                probes = _signs(self.labels[part], PROBES) * np.sqrt(
-                    rows.shape[1] / PROBES
-                )
-                parts += self._estimate(
-                    block.dot, rows, probes, np.ones(rows.shape, bool)
-                )
+                scale = np.sqrt(rows.shape[1] / PROBES)
+                probes = scale * _signs(self.labels[part], PROBES)
+                present = np.ones(rows.shape, bool)
+                parts += self._estimate(block.dot, rows, probes, present)
         return Spectrum.join(parts)
 
     def _with_missing(self, signals: Floats) -> list[Spectrum]:
         """Give each sample the Laplacian of the contrasts that it has values for."""
         present = ~np.isnan(signals)
-        n_samples, transposed = present.shape[1], self.contrasts.T.tocsr()
+        n_samples = present.shape[1]
+        transposed = self.contrasts.T.tocsr()
+        # Of shape (n_contrasts, 1, n_samples): whether the sample has all its faces.
         whole = (abs(transposed) @ ~present == 0)[:, None, :]
         _, firsts, pattern = np.unique(
             np.packbits(present, axis=0), axis=1, return_index=True, return_inverse=True
         )
         if 4 * len(firsts) * len(present) ** 3 <= LARGEST_EXACT**3:
             # Samples that miss the same values share a Laplacian, and these are few and small.
-            parts, factors = [], self.contrasts.toarray()
+            parts = []
+            factors = self.contrasts.toarray()
             for number, first in enumerate(firsts):
                 factor = factors[present[:, first]][:, whole[:, 0, first]]
                 rows = signals[:, pattern.ravel() == number][present[:, first]]
@@ -99,7 +105,8 @@ class FaceSignals:
             return self.contrasts @ (contrasts * whole).reshape(len(whole), -1)
 
         repeats = -(-16 * PROBES // n_samples) if len(present) < 5000 else 1
-        # Probes go to the samples by what these miss, so that their order cannot matter.
+        # Samples get their probes in the order of their patterns of missing values, so
+        # that the order of the samples cannot matter.
         places = pattern.ravel().argsort().argsort()
         signs = _signs(self.labels, repeats * n_samples).reshape(-1, repeats, n_samples)
         probes = (signs[..., places] * present[:, None]).reshape(len(present), -1)
@@ -116,16 +123,19 @@ class FaceSignals:
         """Take the energies from the signals, and the counts from random signs."""
         exact = []
         if not self.contrasts.sum(axis=0).any():
-            # Constants lie at zero. A criterion may discount them, so they are not estimated.
-            level = _constant_part(rows, present)
-            exact = [Spectrum.at_zero(present.any(axis=0).sum(), np.square(level).sum())]
-            rows, probes = rows - level, probes - _constant_part(probes, probes != 0)
-        seen, energies = _quadrature(laplacian, rows)
-        probed, counts = _quadrature(laplacian, probes)
+            # Constant vectors have eigenvalue zero. Their part is computed exactly, since
+            # a criterion may subtract it again.
+            constant = _constant_part(rows, present)
+            n_samples = present.any(axis=0).sum()
+            exact = [Spectrum.at_zero(n_samples, np.square(constant).sum())]
+            rows = rows - constant
+            probes = probes - _constant_part(probes, probes != 0)
+        of_signals, energies = _quadrature(laplacian, rows)
+        of_probes, counts = _quadrature(laplacian, probes)
         return [
             *exact,
-            Spectrum(seen, 0 * seen, energies),
-            Spectrum(probed, counts, 0 * probed),
+            Spectrum(of_signals, np.zeros_like(energies), energies),
+            Spectrum(of_probes, counts, np.zeros_like(counts)),
         ]
 
 
@@ -134,8 +144,10 @@ def independent_parts(laplacian: sparse.csr_array) -> Iterator[Ints]:
     if laplacian.shape[0]:
         component = connected_components(laplacian, directed=False)[1]
         sizes = np.bincount(component)
-        small = np.where(sizes < 64, sizes, 0).cumsum() // 64
-        bundle = np.where(sizes < 64, small, -1 - np.arange(len(sizes)))[component]
+        is_small = sizes < BUNDLE
+        shared = np.where(is_small, sizes, 0).cumsum() // BUNDLE
+        alone = -1 - np.arange(len(sizes))
+        bundle = np.where(is_small, shared, alone)[component]
         rows = np.argsort(bundle, kind="stable")
         yield from np.split(rows, np.flatnonzero(np.diff(bundle[rows])) + 1)
 
@@ -148,28 +160,33 @@ def _quadrature(
     laplacian: Callable[[Floats], Floats], start: Floats
 ) -> tuple[Floats, Floats]:
     """Return nodes and weights such that trace(x' f(L) x) is about weights @ f(nodes)."""
-    if not (energy := np.square(start).sum()):
+    energy = np.square(start).sum()
+    if not energy:
         return np.zeros(1), np.zeros(1)
     vector = start.ravel() / np.sqrt(energy)
-    previous, length, diagonal, beside = vector, 0.0, [], []
+    previous, length = vector, 0.0
+    diagonal, off_diagonal = [], []
     for _ in range(LANCZOS_STEPS):
         # SciPy's BLAS works in place.
         image = laplacian(vector.reshape(start.shape)).ravel()
         diagonal.append(ddot(vector, image))
         image = daxpy(vector, daxpy(previous, image, a=-length), a=-diagonal[-1])
-        beside.append(length := np.sqrt(ddot(image, image)))
+        length = np.sqrt(ddot(image, image))
+        off_diagonal.append(length)
         if length < 1e-9:
             break
         previous, vector = vector, dscal(1 / length, image)
-    nodes, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside[:-1]))
+    nodes, vectors = eigh_tridiagonal(np.array(diagonal), np.array(off_diagonal[:-1]))
     return nodes, energy * vectors[0] ** 2
 
 
 def _signs(labels: Ints, count: int) -> Floats:
-    """Return random signs that a face keeps, so that errors cancel between complexes."""
-    bits = labels.astype(np.uint64)[:, None] * np.uint64(count) + np.arange(
-        count, dtype="u8"
-    )
+    """Return signs (n_labels, count) from a hash of the labels.
+
+    A face gets the same signs in every complex, so errors cancel when two are compared.
+    """
+    first = labels.astype(np.uint64)[:, None] * np.uint64(count)
+    bits = first + np.arange(count, dtype=np.uint64)
     for _ in range(3):
         bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
     return np.where(bits >> np.uint64(63), 1.0, -1.0)

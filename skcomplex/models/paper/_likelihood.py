@@ -70,21 +70,25 @@ def _log_odds_costs(
     It works from the top down: a likely simplex makes its faces likely, which sharpens
     the evidence on their rivals.
     """
-    signals, sizes, runtime, found = task.signals, task.sizes, task.runtime, {}
-    probabilities = {}
+    signals, sizes = task.signals, task.sizes
+    n_nodes = signals.n_nodes
+    found, probabilities = {}, {}
+    # The candidates of the level above, and their probabilities.
     above, marginals = no_simplices(len(sizes) + 1), np.zeros(0)
     for k in range(len(sizes) - 1, -1, -1):
-        size, n_nodes = sizes[k] or 0, signals.n_nodes
-        if not (on_faces := levels_for(signals, k + 1, [kind])):
+        size = sizes[k] or 0
+        on_faces = levels_for(signals, k + 1, [kind])
+        if not on_faces:
             above, marginals = no_simplices(k + 1), np.zeros(0)
             continue
-        screened = normalized[k].cheapest(
-            max(SCREENED, 8 * size) if k else inf, 2 * size + 1
-        )
+        length = max(SCREENED, 8 * size) if k else inf
+        screened = normalized[k].cheapest(length, needed=2 * size + 1)
         simplices = unique(screened.simplices, shadow(above))
         roughness = normalized[k].of(simplices)
         simplices, roughness = simplices[roughness < inf], roughness[roughness < inf]
-        certain, faces = np.zeros(len(simplices)), locate(faces_of(above), simplices)
+        # A face is at least as likely as any simplex on it.
+        certain = np.zeros(len(simplices))
+        faces = locate(faces_of(above), simplices)
         np.maximum.at(certain, faces[faces >= 0], marginals[np.nonzero(faces >= 0)[0]])
         if k == 0:
             certain[locate(task.required, simplices)] = 1
@@ -96,7 +100,7 @@ def _log_odds_costs(
             n_candidates = (
                 len(simplices) if screened.floor == inf else comb(n_nodes, k + 2)
             )
-            odds = MeanField(on_faces[0], simplices, runtime).log_odds(
+            odds = MeanField(on_faces[0], simplices, task.runtime).log_odds(
                 locate(simplices, first) >= 0, certain, n_candidates, size
             )
         # Rounded, so that the units of the signals cannot decide a tie.

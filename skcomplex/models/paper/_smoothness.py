@@ -68,7 +68,9 @@ class Smoothness(BuiltinModel):
             return "they are a binary series, and squared distance ignores time"
         if not self.normalized and seen.whole_counts and seen.plain_kind == COUNTS:
             return "they are counts, and squared distance links the nodes that have few"
-        return seen.unequal_scales and (
+        if not seen.unequal_scales:
+            return None
+        return (
             f"the nodes have different {seen.unequal_scales}, and squared distance ranks "
             "those, not the links"
         )
@@ -107,7 +109,8 @@ class Smoothness(BuiltinModel):
     def _roughness_costs(
         self, task: Task, normalize_edges: bool, normalize_above: bool
     ) -> Costs:
-        signals, kind = task.signals, self._measure(task.signals)
+        signals = task.signals
+        kind = self._measure(signals)
         compute = partial(self._edge_costs, signals, task.pairs, normalize_edges)
         h1 = Shortlist(task.pairs, task.cache.under("edges").get(compute, task.runtime))
         unit = 1.0 if normalize_above else _typical(h1.costs, signals)
@@ -115,12 +118,13 @@ class Smoothness(BuiltinModel):
         exact: list[Callable[[Ints], Floats]] = [h1.of]
         for order, weight in enumerate(task.level_weights[1:], start=2):
             if order > task.order and not self._may_be_negative(signals):
-                lists.append(nothing := Shortlist(no_simplices(order), np.empty(0)))
+                nothing = Shortlist(no_simplices(order), np.empty(0))
+                lists.append(nothing)
                 exact.append(nothing.of)
                 continue
             source = source_of(signals, order - 1, self.edge_signals)
             if normalize_above and isinstance(source, Observed):
-                # Its long lists gather many rows, which is worth a copy laid out for that.
+                # Normalized costs read many single rows, so a copy in row order pays.
                 source = replace(source, values=np.ascontiguousarray(source.values))
             roughness = Roughness(source, kind, normalize_above)
             lists.append(RoughnessCosts(roughness, weight / unit, order, task))
@@ -130,7 +134,8 @@ class Smoothness(BuiltinModel):
     def _edge_costs(self, signals: Signals, pairs: Ints, normalized: bool) -> Floats:
         if values_on(signals, 0) is None:
             return np.zeros(len(pairs))
-        nodes, kind = source_of(signals, 0, None), self.node_smoothness or "similarity"
+        nodes = source_of(signals, 0, None)
+        kind = self.node_smoothness or "similarity"
         costs = Roughness(nodes, kind, normalized, "node_smoothness")(pairs)
         # Two nodes without a common sample come after all others.
         worst = costs[np.isfinite(costs)].max(initial=0)
@@ -141,7 +146,8 @@ def _typical(costs: Floats, signals: Signals) -> float:
     """Return a number that scales as the costs do when the signals change units."""
     if costs.any():
         return float(np.median(np.abs(costs[costs != 0])))
-    if (values := values_on(signals, 1)) is None:
+    values = values_on(signals, 1)
+    if values is None:
         return 1.0
     return float(np.nanmax(np.abs(values), initial=0)) ** 2 or 1.0
 

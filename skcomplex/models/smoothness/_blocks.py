@@ -33,7 +33,8 @@ class TripleBlocks:
         runtime: Runtime,
     ) -> None:
         self._roughness, self._n_nodes, self._runtime = roughness, n_nodes, runtime
-        self._grids, self._precision = grids_of(roughness.source, dtype), np.finfo(dtype)
+        self._grids = grids_of(roughness.source, dtype)
+        self._precision = np.finfo(dtype)
         #: Zero at the ascending pairs that may be edges.
         self._barrier = np.full((n_nodes, n_nodes), np.inf, dtype=np.float32)
         self._barrier[edges[:, 0], edges[:, 1]] = 0
@@ -68,11 +69,13 @@ class TripleBlocks:
         at each node; for the curl, the one at the middle node changes sign.
         """
         corners, (of_ij, of_jk, of_ki) = self._products(i, j, k)
-        additions = min(self._roughness.source.n_samples, BATCH) + self._grids.n_batches + 8
+        additions = (
+            min(self._roughness.source.n_samples, BATCH) + self._grids.n_batches + 8
+        )
         curl = self._roughness.kind == "curl"
         weight = (0.5 if curl else 1.0) - additions * self._precision.eps
         # Where there is no energy, this much in both makes the normalized cost 1.
-        epsilon = 100 * self._precision.tiny * self._roughness.normalized
+        epsilon = 100 * self._precision.tiny if self._roughness.normalized else 0
 
         def term(energy: Floats, a: range, b: range) -> Floats:
             barrier = self._barrier[a.start : a.stop, b.start : b.stop]
@@ -101,7 +104,8 @@ class TripleBlocks:
 
         Where sides coincide, so do corners.
         """
-        corners, edges = [(i, j, k), (j, i, k), (k, i, j)], [(i, j), (j, k), (k, i)]
+        corners = [(i, j, k), (j, i, k), (k, i, j)]
+        edges = [(i, j), (j, k), (k, i)]
         sums: dict[tuple[range, ...], Floats] = {}
         for batch in self._runtime.rounds(self._grids.n_batches):
             grids = {

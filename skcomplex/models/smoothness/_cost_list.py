@@ -12,10 +12,11 @@ from ..costing import Task
 from ._blocks import Block, TripleBlocks
 from ._roughness import Roughness
 
+#: The bits that a cost keeps, of the 53 of a float.
 BITS = 36
-#: A scan keeps one in so many triples, for raw and for normalized costs. Normalized edges
-#: weigh as much as triangles, so their proofs need longer lists.
-SPARE = 1024, 128
+#: A scan keeps one in so many triples, in case a proof asks for a longer list. Normalized
+#: edges weigh as much as triangles, so their proofs need more.
+RAW_RESERVE, NORMALIZED_RESERVE = 1024, 128
 
 
 def rounded(costs: Floats) -> Floats:
@@ -46,9 +47,11 @@ class RoughnessCosts(LazyCosts):
 
     def _scan(self, length: float, needed: float) -> Shortlist:
         if self._by_blocks and 2 * length < math.comb(self.n_nodes, 3):
-            single = [np.float32] * self._roughness.source.fits_single_precision
-            for dtype in [*single, np.float64]:
-                # Those at the very end may prove costlier than their estimates.
+            dtypes: list[type] = [np.float64]
+            if self._roughness.source.fits_single_precision:
+                dtypes.insert(0, np.float32)
+            for dtype in dtypes:
+                # Take some extra, as the last few may cost more than their estimates.
                 estimates = self._estimate(length + length // 8, needed, dtype)
                 listed = self._recomputed(estimates, needed)
                 whole = len(listed.costs) >= length or listed.floor == math.inf
@@ -69,13 +72,12 @@ class RoughnessCosts(LazyCosts):
         """Return the triples with the lowest estimates. One scan serves longer lists too."""
         known = self._estimates.get(dtype)
         if known is None or (len(known.costs) < length and known.floor < math.inf):
-            spare = math.comb(self.n_nodes, 3) // SPARE[self._roughness.normalized]
+            one_in = NORMALIZED_RESERVE if self._roughness.normalized else RAW_RESERVE
+            spare = math.comb(self.n_nodes, 3) // one_in
             # The longer a second scan would take, the more it pays to keep.
-            ample = (
-                math.inf
-                if self.cache
-                else spare * (self._roughness.source.n_samples // 64)
-            )
+            ample: float = spare * (self._roughness.source.n_samples // 64)
+            if self.cache:
+                ample = math.inf
             longer = max(length, min(spare, WIDEST_LIST), min(ample, LONGEST_LIST))
             cache = self.cache.under("estimates", longer, dtype.__name__)
             known = cache.get(

@@ -31,7 +31,7 @@ class Grids:
         return slice(None)
 
     def at(self, centre: range, other: range, batch: int) -> Grid:
-        """Return a grid; nonsense where a pair has no signal."""
+        """Return a grid. Its values are arbitrary where a pair has no signal."""
         if centre.start <= other.start:
             return self._ascending(centre, other, batch)
         signals, energies = self._ascending(other, centre, batch)
@@ -55,7 +55,8 @@ class SparseGrids(Grids):
 
     def at(self, centre: range, other: range, batch: int) -> Grid:
         """Return a grid on samples that differ from one centre node to the next."""
-        (values, support), (others, _) = self._run(centre), self._run(other)
+        values, support = self._run(centre)
+        others, _ = self._run(other)
         nodes = np.arange(len(centre))[self.active(centre, batch)]
         samples = support[nodes, batch * self._width : (batch + 1) * self._width]
         at_centre = values[samples, nodes[:, None], None]

@@ -64,13 +64,16 @@ class Roughness:
     def _distances(self, pairs: Ints) -> Floats:
         """Return costs from one matrix product, and directly where that loses digits."""
         assert isinstance(self.source, Observed)
-        nodes, (first, second) = dense(self.source.values), pairs.T
+        nodes = dense(self.source.values)
+        first, second = pairs.T
         energies = _squared(nodes, None)
         # Measured from the most central node, so that whole numbers stay whole.
         moved = nodes - nodes[(energies - 2 * nodes @ nodes.mean(axis=0)).argmin()]
         products = moved @ moved.T
-        squares = (diagonal := products.diagonal().copy())[first] + diagonal[second]
+        diagonal = products.diagonal().copy()
+        squares = diagonal[first] + diagonal[second]
         costs = squares - 2 * products.ravel()[first * len(nodes) + second]
+        # The subtraction has lost more than six bits where two nodes are this close.
         close = np.flatnonzero(64 * costs < squares)
         if 8 * len(close) > len(pairs):
             costs = pdist(nodes, "sqeuclidean")[rank(pairs, len(nodes))]
@@ -89,7 +92,8 @@ class Roughness:
 
     def _measure(self, simplices: Ints) -> Floats:
         faces = [self.source.rows(face) for face in faces_of(simplices).swapaxes(0, 1)]
-        present, count = None, np.full(len(simplices), faces[0].shape[1])
+        present = None
+        count = np.full(len(simplices), faces[0].shape[1])
         if self.source.has_missing or self.source.subset is not None:
             present = ~np.isnan(sum(faces))
             count = present.sum(axis=1)
@@ -116,7 +120,9 @@ class Roughness:
                 f"must return one cost for each simplex: shape ({len(faces)},)."
             )
         if not np.isfinite(costs).all():
-            hint = " It must skip the NaN of missing samples." * self.source.has_missing
+            hint = ""
+            if self.source.has_missing:
+                hint = " It must skip the NaN of missing samples."
             raise ValueError(
                 f"{self.parameter} returned NaN or infinity; costs must be finite.{hint}"
             )

@@ -57,7 +57,7 @@ class Observed:
         return bool(((energies == 0) | ((energies > 1e-22) & (energies < 1e30))).all())
 
     def between(self, first: range, second: range, samples: slice, dtype: Any) -> Floats:
-        """Return signals (first, second, samples); nonsense where a pair has none."""
+        """Return signals (first, second, samples); arbitrary where a pair has none."""
         if self.subset is None and first.stop <= second.start:
             # Each node's pairs with a run of later nodes lie side by side.
             starts = np.column_stack([first, np.full(len(first), second.start)])
@@ -65,10 +65,8 @@ class Observed:
             return (
                 runs[rank(starts, self.n_nodes)].swapaxes(1, 2).astype(dtype, order="C")
             )
-        a, b = (
-            np.arange(first.start, first.stop)[:, None],
-            np.arange(second.start, second.stop),
-        )
+        a = np.arange(first.start, first.stop)[:, None]
+        b = np.arange(second.start, second.stop)
         pairs = np.stack([np.minimum(a, b), np.maximum(a, b)], axis=-1)
         positions = self.positions(pairs).clip(0, len(self.values) - 1)
         return _take(self.values[:, samples], positions).astype(
