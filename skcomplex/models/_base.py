@@ -15,9 +15,9 @@ class Model(BaseEstimator):
     asks, and write `simplex_costs`. Pass an instance as a learner's ``cost``. For a score,
     weights and the like of its own, also write `fit_parameters`.
 
-    With "auto" sizes the learner takes what pays: simplices of negative cost, and those
-    that a simplex above pays for. With a given size, a level that has negative costs is
-    shifted until it has none, so that the size decides.
+    With "auto" sizes the learner minimises the total cost. It takes a simplex of positive
+    cost only as a face of one that more than makes up for it. If the size of an order is
+    given, its costs are shifted until none is negative, so that the size decides.
 
     Examples
     --------
@@ -36,7 +36,7 @@ class Model(BaseEstimator):
     [[0, 1, 2]]
     """
 
-    #: Whether it takes text, categories and covariates, and NaN without being told.
+    #: Whether it accepts text, categories and covariates, and NaN without `allow_nan`.
     _reads_tables = False
 
     def simplex_costs(self, signals: Signals, simplices: Ints) -> Floats:

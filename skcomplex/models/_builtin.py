@@ -17,9 +17,11 @@ from ._base import Model
 from .checks import Diagnosis, Kind, check_plain_numbers
 from .costing import Costs, SignedCosts, Task, nearest_by_distance, screened, sized_costs
 
-#: The latest results of `simplex_costs`, which a subclass asks for batch after batch.
+#: The costs last computed for `simplex_costs`. A user's subclass calls that once for each
+#: batch, and must not cause a whole fit each time.
 _recent: dict[str, Costs] = {}
 _recent_lock = Lock()
+#: How many entries `_recent` keeps.
 MOST_RECENT = 4
 
 
@@ -33,11 +35,11 @@ class BuiltinModel(Model, ABC):
             raise ValueError("simplices must have shape (m, k + 1), with k at least 1.")
         order = np.shape(simplices)[1] - 1
         simplices = simplex_rows(simplices, order + 1, signals.n_nodes, None, "simplices")
-        return self._remembered(signals, max(order, 2)).exact[order - 1](simplices)
+        return self._cached_costs(signals, max(order, 2)).exact[order - 1](simplices)
 
     @abstractmethod
     def _all_costs(self, task: Task) -> Costs:
-        """Return the costs of all levels."""
+        """Return the costs of all orders."""
 
     def _check_size(self, n_nodes: int, n_samples: int) -> None:
         """Refuse node signals past the model's limits, before they are copied."""
@@ -53,8 +55,8 @@ class BuiltinModel(Model, ABC):
         """Return each node's k nearest (n_nodes, k), for ``candidates=k``."""
         return nearest_by_distance(signals, k, runtime)
 
-    def _remembered(self, signals: Signals, order: int) -> Costs:
-        # A subclass's own parameters cannot reach the built-in costs.
+    def _cached_costs(self, signals: Signals, order: int) -> Costs:
+        # The key holds only the built-in class's parameters: no others affect its costs.
         builtin = next(
             c for c in type(self).__mro__ if c.__module__.startswith(__package__)
         )
@@ -72,14 +74,15 @@ class BuiltinModel(Model, ABC):
             check_plain_numbers(self, signals)
         self._check_signals(signals)
         check_all_simplices(signals.n_nodes, 1)
-        pairs, required = all_simplices(signals.n_nodes, 1), no_simplices(1)
+        pairs = all_simplices(signals.n_nodes, 1)
+        required = no_simplices(1)
         if values_on(signals, 0) is None:
             pairs = required = observed_pairs(signals)
         return self._all_costs(Task(signals, pairs, required, [None] * order, Runtime()))
 
 
 class SignedModel(BuiltinModel):
-    """A model whose costs are negative where a simplex pays, whatever the sizes."""
+    """A model whose costs are negative where the data favour a simplex, whatever the sizes."""
 
     @abstractmethod
     def _signed_costs(self, task: Task) -> SignedCosts:

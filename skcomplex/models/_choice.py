@@ -51,7 +51,8 @@ SUITED: dict[Kind, Any] = {
     SAMPLES: "interaction",
     TARGETS: "interaction",
 }
-DEFAULTS = {"smoothness": "auto", "node_smoothness": None, "edge_signals": "min"}
+#: The learner's settings for smoothness. With any other model they must keep these values.
+SMOOTH_DEFAULTS = {"smoothness": "auto", "node_smoothness": None, "edge_signals": "min"}
 
 
 class UnsuitedModelWarning(UserWarning):
@@ -73,14 +74,17 @@ class UnsuitedModelWarning(UserWarning):
 
 def check_size_for(cost: Any, n_nodes: int, n_samples: int) -> None:
     """Refuse node signals too large for a model, before they are copied."""
-    if isinstance(model := _named(cost), BuiltinModel):
+    model = _model_if_named(cost)
+    if isinstance(model, BuiltinModel):
         model._check_size(n_nodes, n_samples)
 
 
 def takes_nan(cost: Any) -> bool | None:
     """Return True if NaN needs no flag under a learner's ``cost``, and else None."""
-    model = _named(cost)
-    return _is_auto(cost) or (isinstance(model, Model) and model._reads_tables) or None
+    model = _model_if_named(cost)
+    if _is_auto(cost) or (isinstance(model, Model) and model._reads_tables):
+        return True
+    return None
 
 
 def check_new_signals(model: Model, signals: Signals, allow_nan: bool | None) -> None:
@@ -91,19 +95,19 @@ def check_new_signals(model: Model, signals: Signals, allow_nan: bool | None) ->
 
 def cost_that_imputes(signals: Signals) -> Any:
     """Return "auto", or a stand-in if that would choose a model that cannot impute."""
-    seen = Diagnosis(signals)
-    if seen.kind == COUNTS:
-        return "interaction" if seen.nodes_alone else "raw"
-    return clone(SUITED[SERIES]) if seen.kind == EPIDEMIC else "auto"
+    diagnosis = Diagnosis(signals)
+    if diagnosis.kind == COUNTS:
+        return "interaction" if diagnosis.nodes_alone else "raw"
+    return clone(SUITED[SERIES]) if diagnosis.kind == EPIDEMIC else "auto"
 
 
 def choose_model(
     cost: Any, signals: Signals, settings: dict[str, Any], runtime: Runtime
 ) -> Model:
-    """Return a new model, given the learner's parameters, of which it may take some."""
-    seen = Diagnosis(signals)
-    chosen = _suited(seen, runtime) if _is_auto(cost) else cost
-    model = _new_model(chosen, {name: settings[name] for name in DEFAULTS})
+    """Return a new model for `cost`, and check the signals. `settings` are the learner's."""
+    diagnosis = Diagnosis(signals)
+    chosen = _suited(diagnosis, runtime) if _is_auto(cost) else cost
+    model = _new_model(chosen, {name: settings[name] for name in SMOOTH_DEFAULTS})
     check_new_signals(model, signals, takes_nan(cost))
     warn_of_oddities(signals)
     if model._reads_tables:
@@ -112,36 +116,39 @@ def choose_model(
         warn_of_plain_faults(signals)
     if isinstance(model, BuiltinModel):
         model._check_signals(signals)
-        if not _is_auto(cost) and (misfit := model._misfit(seen)):
+        misfit = None if _is_auto(cost) else model._misfit(diagnosis)
+        if misfit:
             warn(
                 f"cost={cost!r} does not suit the data: {misfit}. Try "
-                f'cost={_spelt(SUITED[seen.kind])}, which cost="auto" would choose.',
+                f'cost={_as_code(SUITED[diagnosis.kind])}, which cost="auto" would choose.',
                 UnsuitedModelWarning,
             )
     return model
 
 
-def _suited(seen: Diagnosis, runtime: Runtime) -> Any:
-    runtime.report(f"cost={_spelt(SUITED[seen.kind])} suits the data: {seen.kind}")
-    if seen.kind == COUNTS and seen.could_be_a_table:
+def _suited(diagnosis: Diagnosis, runtime: Runtime) -> Any:
+    cost = SUITED[diagnosis.kind]
+    runtime.report(f"cost={_as_code(cost)} suits the data: {diagnosis.kind}")
+    if diagnosis.kind == COUNTS and diagnosis.could_be_a_table:
         warn(
             'cost="auto" chose "overlap", as X0 holds only counts and two thirds or more are '
             "zero. A triangle then means that three nodes occur together in the same rare "
             'samples. To ask what depends on what, use cost="interaction"; to confirm, '
             'cost="overlap".'
         )
-    return SUITED[seen.kind]
+    return cost
 
 
 def _is_auto(cost: Any) -> bool:
     return isinstance(cost, str) and cost == "auto"
 
 
-def _named(cost: Any) -> Any:
+def _model_if_named(cost: Any) -> Any:
+    """Return the model for a name in OTHERS, and any other `cost` as it is."""
     return OTHERS[cost]() if isinstance(cost, str) and cost in OTHERS else cost
 
 
-def _spelt(cost: Any) -> str:
+def _as_code(cost: Any) -> str:
     return f'"{cost}"' if isinstance(cost, str) else repr(cost)
 
 
@@ -159,7 +166,7 @@ def _new_model(cost: Any, settings: dict[str, Any]) -> Model:
         raise ValueError(
             f"cost must be one of {names}, or a skcomplex.models.Model, got {cost!r}."
         )
-    for name, default in DEFAULTS.items():
+    for name, default in SMOOTH_DEFAULTS.items():
         if not isinstance(settings[name], type(default)) or settings[name] != default:
             raise ValueError(
                 f"{name}={settings[name]!r} has no effect on {model!r}. Leave it out, or "

@@ -20,11 +20,11 @@ def nearest_nodes(model: Model, signals: Signals, k: int, runtime: Runtime) -> I
 
 def costs_of(model: Model, task: Task) -> Costs:
     """Return the costs of `simplex_costs`; all at once, unless a user wrote that."""
-    if isinstance(model, BuiltinModel) and not _overrides(
-        model, BuiltinModel, "simplex_costs"
-    ):
-        return model._all_costs(task)
-    return costs_in_batches(model, task)
+    if not isinstance(model, BuiltinModel):
+        return costs_in_batches(model, task)
+    if _overrides(model, BuiltinModel, "simplex_costs"):
+        return costs_in_batches(model, task)
+    return model._all_costs(task)
 
 
 def parameters_of(

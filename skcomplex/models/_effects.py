@@ -17,6 +17,7 @@ class Effect(NamedTuple):
     target: int
     sources: tuple[int, ...]
     lag: int
+    #: The categories that it refers to, such as "colour=red"; empty if there are none.
     level: str
     coef: float
     #: NaN if the model has none.
@@ -36,13 +37,14 @@ def effects_table(
     )
     coef, std_err = np.array([(e.coef, e.std_err) for e in effects]).reshape(-1, 2).T
     p_values = two_sided_p(coef / (std_err + 1e-300))
+    half_width = ndtri(0.975) * std_err
     return table.assign(
         lag=np.array([e.lag for e in effects], dtype=np.int64),
         level=pandas.Series([e.level for e in effects], dtype=str),
         coef=coef,
         std_err=std_err,
-        ci_low=coef - ndtri(0.975) * std_err,
-        ci_high=coef + ndtri(0.975) * std_err,
+        ci_low=coef - half_width,
+        ci_high=coef + half_width,
         p_value=p_values,
         q_value=benjamini_hochberg(p_values, n_searched),
     )

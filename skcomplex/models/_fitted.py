@@ -122,7 +122,7 @@ class FittedModel:
         """
         self._decline("way to denoise", 'cost="interaction" and "raw" have one.')
 
-    def _decline(self, what: str, cure: str) -> NoReturn:
+    def _decline(self, what: str, hint: str) -> NoReturn:
         raise NotOfferedError(
-            f"This model has no {what}: {type(self).__name__} does not implement that. {cure}"
+            f"This model has no {what}: {type(self).__name__} does not implement that. {hint}"
         )

@@ -14,16 +14,22 @@ from ...topology._names import describe
 from ._signed import SignedCosts, SignedList, screened, sized_costs
 from ._task import Costs, Task
 
+#: A batch has at most this many simplices times samples, since a user's code may well
+#: gather every sample of every simplex. But it may always have SHORTEST_BATCH simplices.
+BATCH_VALUES = 2**22
+SHORTEST_BATCH = 16
+#: Costs must be smaller than this in size, so that their sums cannot overflow.
+LARGEST_COST = 1e290
+
 
 def costs_in_batches(model: Any, task: Task) -> Costs:
-    """Return the costs of all levels. Those above the edges are computed when needed."""
+    """Return the costs of all orders. Those above the edges are computed when needed."""
     measure = partial(_checked_costs, model, task.signals)
-    # A user's code may well gather every sample of every simplex.
-    length = max(min(LazyCosts.piece_length, 2**22 // len(task.signals)), 16)
-    pieces = np.array_split(task.pairs, 1 + len(task.pairs) // length)
-    lists: list[SignedList] = [
-        screened(task, task.pairs, np.concatenate(list(map(measure, pieces))))
-    ]
+    length = min(LazyCosts.piece_length, BATCH_VALUES // len(task.signals))
+    length = max(length, SHORTEST_BATCH)
+    batches = np.array_split(task.pairs, 1 + len(task.pairs) // length)
+    edge_costs = np.concatenate([measure(batch) for batch in batches])
+    lists: list[SignedList] = [screened(task, task.pairs, edge_costs)]
     for order in range(2, task.order + 1):
         lists.append(
             LazyCosts(measure, order, task.n_nodes, task.pairs, task.runtime, length)
@@ -43,7 +49,7 @@ def _checked_costs(model: Any, signals: Signals, simplices: Ints) -> Floats:
             f"one cost for each: shape ({len(simplices)},)."
         )
     costs = real_array(result, f"The result of {method}")
-    unusable = ~(np.abs(costs) < 1e290)
+    unusable = ~(np.abs(costs) < LARGEST_COST)
     if unusable.any():
         row = unusable.argmax()
         raise ValueError(

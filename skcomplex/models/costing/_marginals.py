@@ -5,6 +5,10 @@ from scipy.special import expit, log_expit
 
 from ..._utils.typing import Floats, Ints
 
+#: Belief propagation ends when no message, a log-odds, changes by as much as TOLERANCE.
+TOLERANCE = 1e-3
+MOST_ITERATIONS = 50
+
 
 def marginals(
     edge_costs: Floats, triangle_costs: Floats, faces: Ints
@@ -15,17 +19,19 @@ def marginals(
     where the triangles form no cycle through shared edges.
     """
     touched, places = np.unique(faces, return_inverse=True)
-    places, messages = places.reshape(faces.shape), np.zeros(faces.shape)
-    for _ in range(50):
-        beliefs = (
-            np.bincount(places.ravel(), messages.ravel(), len(touched))
-            - edge_costs[touched]
-        )
-        without = log_expit(beliefs[places] - messages)
-        odds = without.sum(axis=1) - triangle_costs
-        before, messages = messages, np.logaddexp(0, odds[:, None] - without)
-        if np.abs(messages - before).max(initial=0) < 1e-3:
+    places = places.reshape(faces.shape)
+    # What each triangle adds to the log-odds of each of its edges.
+    messages = np.zeros(faces.shape)
+    for _ in range(MOST_ITERATIONS):
+        incoming = np.bincount(places.ravel(), messages.ravel(), len(touched))
+        edge_log_odds = incoming - edge_costs[touched]
+        # The log-probability of each edge of a triangle, without that triangle's message.
+        cavity = log_expit(edge_log_odds[places] - messages)
+        triangle_log_odds = cavity.sum(axis=1) - triangle_costs
+        previous = messages
+        messages = np.logaddexp(0, triangle_log_odds[:, None] - cavity)
+        if np.abs(messages - previous).max(initial=0) < TOLERANCE:
             break
     edges = expit(-edge_costs)
-    edges[touched] = expit(beliefs)
-    return edges, expit(odds)
+    edges[touched] = expit(edge_log_odds)
+    return edges, expit(triangle_log_odds)

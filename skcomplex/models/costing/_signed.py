@@ -1,4 +1,4 @@
-"""Signed costs: the program takes what pays, unless a size is given."""
+"""Signed costs: the solver takes whatever lowers the total, unless a size is given."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,46 +13,56 @@ from ._task import Costs, Task
 
 SignedList = LazyCosts | ScreenedCosts
 
+#: The rounding error of a shift is recorded if it exceeds this share of a typical cost.
+NEGLIGIBLE_ROUNDING = 1e-9
+#: The typical cost of an order is judged from at most this many simplices.
+SAMPLED_SIMPLICES = 256
+
 
 class SignedCosts(NamedTuple):
     """The costs of the lowest orders, whatever the sizes and the cap."""
 
     lists: Sequence[SignedList]
-    #: If the model has them: for each cost list, those of the simplices that it lists.
+    #: If the model has them: for each order, one value for each listed simplex.
     probabilities: Sequence[Floats] = ()
     p_values: Sequence[Floats] = ()
 
 
 def sized_costs(signed: SignedCosts, task: Task) -> Costs:
-    """Weigh the levels, and shift each whose size is given until no surplus pays.
+    """Weight the orders, and shift the costs of each whose size is given.
 
-    A shift is the same for all complexes of equal sizes, so it keeps their ranking.
+    A size is only a lower bound to the solver. After the shift no cost of that order is
+    negative, so the solver gains nothing by exceeding it. The shift adds the same to all
+    complexes of equal sizes, so it keeps their ranking.
     """
     lists = signed.lists
+    all_orders = up_to(len(task.sizes), lists, task)
     weighted = [
         cost_list if weight == 1 else cost_list.rescaled(weight, 0)
-        for cost_list, weight in zip(
-            up_to(len(task.sizes), lists, task), task.level_weights
-        )
+        for cost_list, weight in zip(all_orders, task.level_weights)
     ]
-    shifted, rounding = list(weighted), 0.0
+    shifted = list(weighted)
+    rounding = 0.0
     for k, size in enumerate(task.sizes):
-        if size is not None and (lowest := weighted[k].lowest()) < 0:
-            # An edge beyond C1 must not pay through its triangles either.
-            free_above = k == 0 and task.sizes[1] is None
-            shift = _most_gain_on_an_edge(weighted[1]) * 2 if free_above else 0
-            shifted[k] = weighted[k].rescaled(1, shift - lowest)
-            if (error := np.spacing(shift - lowest)) > 1e-9 * _usual(
-                weighted[k], k, task
-            ):
+        if size is None:
+            continue
+        lowest = weighted[k].lowest()
+        if lowest < 0:
+            shift = -lowest
+            if k == 0 and task.sizes[1] is None:
+                # An edge beyond C1 must not pay through its triangles either.
+                shift += 2 * _most_gain_on_an_edge(weighted[1])
+            shifted[k] = weighted[k].rescaled(1, shift)
+            error = np.spacing(shift)
+            if error > NEGLIGIBLE_ROUNDING * _typical_cost(weighted[k], k + 1, task):
                 rounding = max(rounding, error)
 
     def by_order(columns: Sequence[Floats]) -> dict[int, Shortlist]:
-        return {
-            order: Shortlist(listed.simplices, values)
-            for order, (cost_list, values) in enumerate(zip(lists, columns), start=1)
-            if (listed := cost_list.listed)
-        }
+        shortlists = {}
+        for order, (cost_list, values) in enumerate(zip(lists, columns), start=1):
+            if listed := cost_list.listed:
+                shortlists[order] = Shortlist(listed.simplices, values)
+        return shortlists
 
     return Costs(
         shifted,
@@ -65,7 +75,7 @@ def sized_costs(signed: SignedCosts, task: Task) -> Costs:
 
 
 def up_to(order: int, lists: Sequence[SignedList], task: Task) -> list[SignedList]:
-    """Add the levels that a model has no term for: the mean cost of a simplex's faces."""
+    """Add the orders that the model lacks. There a simplex costs the mean of its faces."""
     extended = list(lists)
     for k in range(len(lists) + 1, order + 1):
         if k > task.order:
@@ -88,17 +98,18 @@ def screened(
     return ScreenedCosts(listed, task.n_nodes, task.pairs, rest)
 
 
-def _usual(cost_list: SignedList, k: int, task: Task) -> float:
-    """Return the size of a lower quartile among some costs of the level at place k."""
-    sizes = np.abs(cost_list.of(next(cliques(task.pairs, k + 1))[:256]))
-    return (
-        float(np.quantile(sizes, 0.25, method="lower"))
-        if len(sizes := sizes[sizes > 0])
-        else np.inf
-    )
+def _typical_cost(cost_list: SignedList, order: int, task: Task) -> float:
+    """Return the lower quartile of the nonzero |cost| of the first few simplices."""
+    simplices = next(cliques(task.pairs, order))[:SAMPLED_SIMPLICES]
+    magnitudes = np.abs(cost_list.of(simplices))
+    magnitudes = magnitudes[magnitudes > 0]
+    if not len(magnitudes):
+        return np.inf
+    return float(np.quantile(magnitudes, 0.25, method="lower"))
 
 
 def _most_gain_on_an_edge(triangles: SignedList) -> float:
+    """Return the most that the triangles of negative cost on any one edge can save."""
     simplices, costs, _ = triangles.cheapest(0)
     edge = np.unique(faces_of(simplices).reshape(-1, 2), axis=0, return_inverse=True)[1]
     return float(np.bincount(edge.ravel(), -costs.repeat(3)).max(initial=0))

@@ -33,9 +33,9 @@ class Task:
     triangle_weight: float = 1.0
     #: At most this many triangles on an edge.
     cap: int | None = None
-    #: Whether the triangles have a say in the edges.
+    #: Whether the triangles' costs may influence which edges are chosen.
     jointly: bool = True
-    #: For what follows from the model, the signals, the pairs and the seed.
+    #: Holds results that depend only on the model, the signals, the pairs and the seed.
     cache: Cache = field(default_factory=Cache)
 
     @property
@@ -99,7 +99,7 @@ class Costs:
     probabilities: dict[int, Shortlist] = field(default_factory=dict)
     #: Likewise for p-values. A simplex that is not listed was not tested.
     p_values: dict[int, Shortlist] = field(default_factory=dict)
-    #: Finds the sizes that are "auto". Signed costs need no more than was asked for.
+    #: Finds the sizes that are "auto". None for signed costs, whose signs decide them.
     search_sizes: Callable[[], Sizes] | None = None
 
     def objective(self, simplices: Sequence[Ints]) -> float:
