@@ -1,4 +1,4 @@
-"""Generalised linear models. They know no simplices, signals or clock. Nothing is public."""
+"""Generalised linear models on plain arrays, independent of simplices. Nothing is public."""
 
 from ._bases import Curve, contrasts, helmert, normal_scores, tensor_product
 from ._families import Family, Gaussian, Logistic, Multinomial, NegativeBinomial

@@ -15,12 +15,15 @@ from .._utils.typing import Floats
 #: Added to a variance before a column is scaled by it. The column of a rare category, or
 #: of a far tail, then stays within about six units.
 LEAST_VARIANCE = 1 / 36
-#: The knots of a spline grow as the cube root of the rows, up to this many.
+#: A spline gets KNOT_FACTOR * n_rows^(1/3) knots, up to MOST_KNOTS.
+KNOT_FACTOR = 0.7
 MOST_KNOTS = 25
 #: The rows beyond each outer knot.
 TAIL_ROWS = 15
 #: A curve is fitted on about this many rows at most.
 CURVE_ROWS = 20_000
+#: A column is dropped if the earlier ones leave less than this share of its mean square.
+COLLINEAR = 1e-8
 
 
 def helmert(n_categories: int) -> Floats:
@@ -31,8 +34,9 @@ def helmert(n_categories: int) -> Floats:
 def contrasts(shares: Floats) -> Floats:
     """Return the columns (n_categories - 1, n_categories) that code each category.
 
-    Under these shares they are centred and about white. Another order of the categories
-    only rotates them, which changes no test and no ridge penalty.
+    If the categories occur with these shares, the columns are centred and about
+    orthonormal. Another order of the categories only rotates them, which changes no test
+    and no ridge penalty.
     """
     centred = helmert(len(shares))
     centred = centred - centred @ shares[:, None]
@@ -56,35 +60,36 @@ def tensor_product(first: Floats, second: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """What a straight line misses of a variable: a square, and then a linear spline.
+    """The nonlinear part of a variable's basis: a square, and then a linear spline.
 
     All columns are orthogonal to the line and to each other. The knots grow in number
     with the rows; a variable with few values gets a knot at each, and so any shape.
     """
 
     knots: Floats
-    #: Beyond these, the curve stays level.
+    #: Beyond these, the curve is constant.
     limits: tuple[float, float]
-    #: From 1, x, x² and the distances to the knots, to the columns.
+    #: The matrix that maps 1, x, x² and each |x - knot| to the orthonormal columns.
     loadings: Floats
 
     @classmethod
     def fit(cls, values: Floats) -> Self:
         """Place the knots, given values of about unit variance."""
         values = np.sort(values[~np.isnan(values)])
-        n_rows = len(values)
-        n_knots = min(round(0.7 * np.cbrt(n_rows)), MOST_KNOTS)
+        n_knots = min(round(KNOT_FACTOR * np.cbrt(len(values))), MOST_KNOTS)
         values = values[:: 1 + len(values) // CURVE_ROWS]
-        if len(distinct := np.unique(values)) < 3:
+        distinct = np.unique(values)
+        if len(distinct) < 3:
             return cls(np.empty(0), (0, 0), np.empty((0, 3)))
         knots = distinct[1:-1]
         if len(knots) > n_knots:
             # Evenly spaced for a Gaussian, so that the tails get knots too.
-            reach = max(-ndtri(min(TAIL_ROWS / len(values), 0.5)), 0.5)
-            places = ndtr(np.linspace(-reach, reach, n_knots))
-            knots = np.unique(np.quantile(values, places, method="nearest"))
-        raw = _raw_columns(values, knots)
-        return cls(knots, (values[0], values[-1]), _gram_schmidt(raw)[2:])
+            outer_z = max(-ndtri(min(TAIL_ROWS / len(values), 0.5)), 0.5)
+            quantiles = ndtr(np.linspace(-outer_z, outer_z, n_knots))
+            knots = np.unique(np.quantile(values, quantiles, method="nearest"))
+        # The first two columns are the constant and the line.
+        loadings = _gram_schmidt(_raw_columns(values, knots))[2:]
+        return cls(knots, (values[0], values[-1]), loadings)
 
     def columns(self, values: Floats) -> Floats:
         """Return the square, and the columns of the spline; 0 for a missing value."""
@@ -101,10 +106,12 @@ def _raw_columns(values: Floats, knots: Floats) -> Floats:
 def _gram_schmidt(columns: Floats) -> Floats:
     """Return the loadings of orthonormal columns, without those that add nothing."""
     gram = columns @ columns.T / columns.shape[1]
-    loadings, kept = np.eye(len(gram)), np.zeros(len(gram), dtype=bool)
+    loadings = np.eye(len(gram))
+    kept = np.zeros(len(gram), dtype=bool)
     for place, row in enumerate(loadings):
         products = gram @ row
-        kept[place] = (variance := row @ products) > 1e-8 * gram[place, place]
+        variance = row @ products
+        kept[place] = variance > COLLINEAR * gram[place, place]
         if kept[place]:
             later = loadings[place + 1 :]
             later -= np.outer(later @ products / variance, row)

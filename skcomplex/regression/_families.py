@@ -16,14 +16,22 @@ from scipy.special import expit, gammaln, log_expit
 from .._utils.typing import Floats
 from ._bases import helmert
 
-#: No response counts as predicted to better than this share of a unit variance.
+#: The least residual variance of a standardized response, so that an exact fit still has
+#: finite statistics.
 NOISE_FLOOR = 1e-4
 #: A log rate is cut off here, so that a wild predictor cannot overflow.
 LARGEST_LOG_RATE = 30.0
+#: The range of the negative binomial's alpha. The least stands for Poisson counts.
+LEAST_ALPHA, LARGEST_ALPHA = 1e-6, 100
+#: Two values of alpha count as equal if their logarithms differ by less than this.
+ALPHA_TOLERANCE = 0.01
 
 
 class Derivatives(NamedTuple):
-    """Of each row's log-likelihood in its linear predictors, times the family's scale."""
+    """The derivatives of each row's log-likelihood in its linear predictors.
+
+    Both are multiplied by the family's `scale`.
+    """
 
     #: The gradient, of shape (n_outputs, n_rows).
     residuals: Floats
@@ -45,7 +53,7 @@ class Family(ABC):
         """Return the expected response."""
 
     def probabilities(self, linear: Floats) -> Floats:
-        """Return those of the categories (n_categories, n_rows), if the family has any."""
+        """Return the probabilities (n_categories, n_rows), if the family has categories."""
         raise TypeError(f"{type(self).__name__} has no categories.")
 
     @abstractmethod
@@ -54,7 +62,7 @@ class Family(ABC):
 
     @abstractmethod
     def log_likelihood(self, response: Floats, linear: Floats) -> Floats:
-        """Return that of each row."""
+        """Return the log-likelihood of each row."""
 
     def with_dispersion(self, response: Floats, linear: Floats, freedom: float) -> Self:
         """Return the family with its dispersion estimated, if it has one."""
@@ -100,9 +108,9 @@ class Logistic(Family):
         return expit([-linear[0], linear[0]])
 
     def derivatives(self, response: Floats, linear: Floats) -> Derivatives:
-        chance = expit(linear)
-        variance = chance[0] * (1 - chance[0])
-        return Derivatives(response - chance, lambda *_: variance)
+        probability = expit(linear)
+        variance = probability[0] * (1 - probability[0])
+        return Derivatives(response - probability, lambda *_: variance)
 
     def log_likelihood(self, response: Floats, linear: Floats) -> Floats:
         return log_expit((2 * response - 1) * linear[0])
@@ -112,22 +120,23 @@ class Logistic(Family):
 class NegativeBinomial(Family):
     """Counts: the predictor is the log rate, and the variance is mean + alpha mean²."""
 
-    #: The least stands for Poisson counts.
-    alpha: float = 1e-6
+    alpha: float = LEAST_ALPHA
 
     def mean(self, linear: Floats) -> Floats:
         return np.exp(linear[0].clip(-LARGEST_LOG_RATE, LARGEST_LOG_RATE))
 
     def derivatives(self, response: Floats, linear: Floats) -> Derivatives:
         rate = self.mean(linear)
-        excess = 1 + self.alpha * rate
-        weights = rate / excess
-        return Derivatives(((response - rate) / excess)[None], lambda *_: weights)
+        overdispersion = 1 + self.alpha * rate
+        weights = rate / overdispersion
+        residuals = (response - rate) / overdispersion
+        return Derivatives(residuals[None], lambda *_: weights)
 
     def log_likelihood(self, response: Floats, linear: Floats) -> Floats:
-        size, odds = 1 / self.alpha, self.alpha * self.mean(linear)
-        ways = gammaln(response + size) - gammaln(size) - gammaln(response + 1)
-        return ways + response * np.log(odds) - (response + size) * np.log1p(odds)
+        size = 1 / self.alpha
+        odds = self.alpha * self.mean(linear)
+        log_binomial = gammaln(response + size) - gammaln(size) - gammaln(response + 1)
+        return log_binomial + response * np.log(odds) - (response + size) * np.log1p(odds)
 
     def with_dispersion(self, response: Floats, linear: Floats, freedom: float) -> Self:
         """Choose alpha so that Pearson's statistic equals its degrees of freedom."""
@@ -137,13 +146,15 @@ class NegativeBinomial(Family):
         def excess(log_alpha: float) -> float:
             return float((pearson / (1 + np.exp(log_alpha) * rate)).sum()) - freedom
 
-        least, most = np.log([NegativeBinomial.alpha, 100])
-        if excess(least) <= 0 or excess(most) >= 0:
-            return replace(self, alpha=np.exp(least if excess(least) <= 0 else most))
+        least, most = np.log([LEAST_ALPHA, LARGEST_ALPHA])
+        if excess(least) <= 0:
+            return replace(self, alpha=np.exp(least))
+        if excess(most) >= 0:
+            return replace(self, alpha=np.exp(most))
         return replace(self, alpha=np.exp(brentq(excess, least, most, xtol=1e-3)))
 
     def is_close_to(self, other: Self) -> bool:
-        return bool(abs(np.log(self.alpha / other.alpha)) < 0.01)
+        return bool(abs(np.log(self.alpha / other.alpha)) < ALPHA_TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +174,7 @@ class Multinomial(Family):
     @classmethod
     def ordered(cls, values: Floats) -> Self:
         """Return the adjacent-category model: terms shift the log-odds of each step up."""
+        # The other outputs are orthogonal to 1 and to the values, and have only intercepts.
         others = np.linalg.qr(np.vander(values, 2), mode="complete")[0].T[2:]
         return cls(np.vstack([values, others]), 1)
 
@@ -178,11 +190,12 @@ class Multinomial(Family):
         return odds / odds.sum(axis=0)
 
     def derivatives(self, response: Floats, linear: Floats) -> Derivatives:
-        scores, chances = self.scores, self.probabilities(linear)
-        expected = scores @ chances
+        scores = self.scores
+        probabilities = self.probabilities(linear)
+        expected = scores @ probabilities
 
         def covariance(first: int, second: int) -> Floats:
-            moment = (scores[first] * scores[second]) @ chances
+            moment = (scores[first] * scores[second]) @ probabilities
             return moment - expected[first] * expected[second]
 
         observed = scores.take(response.astype(int), axis=1)

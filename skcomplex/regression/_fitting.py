@@ -16,15 +16,19 @@ from .._utils.typing import Floats, Ints, Mask
 from ._families import Derivatives, Family, Gaussian
 from ._terms import Terms
 
-#: The ridge of least squares, for each row. It only keeps collinear columns finite.
+#: The ridge of least squares, per row. It only keeps collinear columns' coefficients finite.
 JITTER = 1e-9
 #: Newton's method ends when a step would gain less log-likelihood than this.
 TOLERANCE = 0.005
+#: Limits on Newton steps, on halvings of one step, and on re-estimates of the dispersion.
 MOST_STEPS, MOST_HALVINGS, MOST_DISPERSIONS = 50, 30, 10
-#: For so many coefficients, one more step goes by before the information is computed anew.
-COEFFICIENTS_FOR_AN_UPDATE = 20
-#: Every row, each counted once.
-ALL_ROWS = slice(None), 1.0
+#: Between two Newton steps comes one BFGS step for every so many coefficients.
+COEFFICIENTS_PER_BFGS_STEP = 20
+#: Equal rows are merged if, of the first PROBED_ROWS, at most this share are distinct.
+MOST_DISTINCT = 0.7
+PROBED_ROWS = 1000
+#: The index and the counts that take every row once.
+ALL_ROWS: tuple[Ints | slice, Floats | float] = slice(None), 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +70,17 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """The penalised log-likelihood of all terms, to second order about a fit of some."""
+    """The second-order expansion of the penalised log-likelihood about a fit.
+
+    It covers the terms of the fit, which are `active`, and others that might enter.
+    """
 
     terms: Terms
     active: Mask
     fit: Fit
-    #: For each term the number of its coefficients; those of inactive terms are 0.
+    #: The number of coefficients of each term.
     sizes: Ints
+    #: Those of inactive terms are 0.
     coefficients: Floats
     gradient: Floats
     information: Floats
@@ -80,7 +88,8 @@ class Quadratic:
     @classmethod
     def about(cls, fit: Fit, terms: Terms, information: Floats | None = None) -> Self:
         """Expand about a fit, whose terms are among these and in the same order."""
-        active, sizes = terms.among(fit.terms.names), _sizes(fit.family, terms.widths)
+        active = terms.among(fit.terms.names)
+        sizes = _sizes(fit.family, terms.widths)
         coefficients = np.zeros(sizes.sum())
         coefficients[active.repeat(sizes)] = fit.coefficients
         posterior = _Posterior(fit.family, terms.columns, fit.response, 1.0, fit.ridge)
@@ -97,10 +106,13 @@ class Quadratic:
 
     @cached_property
     def blocks(self) -> list[tuple[Ints, Ints]]:
-        """For each size of term: those terms (m,), and their coefficients (m, size)."""
+        """For each size of term: those m terms, and their coefficients' places (m, size)."""
         starts = self.sizes.cumsum() - self.sizes
-        groups = (np.flatnonzero(self.sizes == size) for size in np.unique(self.sizes))
-        return [(g, starts[g, None] + np.arange(self.sizes[g[0]])) for g in groups]
+        blocks = []
+        for size in np.unique(self.sizes):
+            terms = np.flatnonzero(self.sizes == size)
+            blocks.append((terms, starts[terms, None] + np.arange(size)))
+        return blocks
 
 
 def regress(
@@ -110,8 +122,12 @@ def regress(
     ridge: float,
     start: Mapping[Any, Floats] | None = None,
 ) -> Fit:
-    """Fit the terms, from the coefficients that `start` has for any of them."""
-    sizes, columns = _sizes(family, terms.widths), terms.columns
+    """Fit the terms, starting from the coefficients that `start` has for any of them.
+
+    A Gaussian family is fitted by least squares, which ignores `ridge` and `start`.
+    """
+    sizes = _sizes(family, terms.widths)
+    columns = terms.columns
     freedom = max(len(response) - sizes.sum(), 1)
     if isinstance(family, Gaussian):
         ridge = JITTER * max(len(response), 1)
@@ -123,9 +139,9 @@ def regress(
     coefficients = np.concatenate(
         [known.get(name, np.zeros(size)) for name, size in zip(terms.names, sizes)]
     )
-    rows, counts = (
-        _distinct_rows(columns, response) if family.is_categorical else ALL_ROWS
-    )
+    rows, counts = ALL_ROWS
+    if family.is_categorical:
+        rows, counts = _distinct_rows(columns, response)
     posterior = _Posterior(family, columns[:, rows], response[rows], counts, ridge)
     for _ in range(MOST_DISPERSIONS):
         coefficients, converged = posterior.maximise(coefficients)
@@ -139,7 +155,7 @@ def regress(
 
 @dataclass(frozen=True, eq=False)
 class _Posterior:
-    """The penalised log-likelihood of rows, of which each stands for `counts`."""
+    """The penalised log-likelihood of rows with the frequency weights `counts`."""
 
     family: Family
     columns: Floats
@@ -153,7 +169,7 @@ class _Posterior:
         The information of many coefficients is costly, so BFGS updates it in between.
         """
         value, linear = self._value(coefficients)
-        period = 1 + len(coefficients) // COEFFICIENTS_FOR_AN_UPDATE
+        period = 1 + len(coefficients) // COEFFICIENTS_PER_BFGS_STEP
         step = last_gradient = np.zeros(len(coefficients))
         inverse: Floats = np.empty((0, 0))
         for number in range(MOST_STEPS * period):
@@ -163,29 +179,27 @@ class _Posterior:
                 inverse = _bfgs_update(inverse, step, last_gradient - gradient)
             else:
                 inverse = np.linalg.inv(self.information(derivatives)).astype(float)
-            step, last_gradient, before = inverse @ gradient, gradient, value
+            step = inverse @ gradient
+            last_gradient = gradient
             if step @ gradient < 2 * TOLERANCE:
                 return coefficients + step, True
             # Far from the optimum a whole step overshoots, so it is halved until it gains.
+            last_value = value
             for _ in range(MOST_HALVINGS):
                 value, linear = self._value(coefficients + step)
-                if value > before:
+                if value > last_value:
                     break
                 step = step / 2
             coefficients = coefficients + step
         return coefficients, False
 
     def gradient(self, derivatives: Derivatives, coefficients: Floats) -> Floats:
-        gradient, residuals = (
-            -self.ridge * coefficients,
-            derivatives.residuals * self.counts,
-        )
-        extra, n_slopes = (
-            self.family.n_outputs - self.family.n_slopes,
-            self.family.n_slopes,
-        )
-        gradient[:extra] += residuals[n_slopes:].sum(axis=1)
-        gradient[extra:] += (self.columns @ residuals[:n_slopes].T).ravel()
+        n_slopes = self.family.n_slopes
+        n_intercepts = self.family.n_outputs - n_slopes
+        residuals = derivatives.residuals * self.counts
+        gradient = -self.ridge * coefficients
+        gradient[:n_intercepts] += residuals[n_slopes:].sum(axis=1)
+        gradient[n_intercepts:] += (self.columns @ residuals[:n_slopes].T).ravel()
         return gradient
 
     def information(self, derivatives: Derivatives) -> Floats:
@@ -194,18 +208,18 @@ class _Posterior:
         # ridge is far above their rounding.
         precision = np.float32 if self.family.n_slopes > 1 else np.float64
         parts = outputs(self.family, self.columns.astype(precision, copy=False))
-        information = self.ridge * np.eye(
-            _sizes(self.family, np.array([len(self.columns)]))[0]
-        )
+        n_coefficients = _sizes(self.family, np.array([len(self.columns)]))[0]
+        information = self.ridge * np.eye(n_coefficients)
         for k, j in combinations_with_replacement(range(len(parts)), 2):
-            (first, wider), (second, narrower) = parts[k], parts[j]
+            places_k, columns_k = parts[k]
+            places_j, columns_j = parts[j]
             if isinstance(self.family, Gaussian):
-                block = wider @ wider.T
+                block = columns_k @ columns_k.T
             else:
                 weights = derivatives.weights(k, j) * self.counts
-                block = wider @ (narrower * weights.astype(precision, copy=False)).T
-            information[first, second] += block
-            information[second, first] = information[first, second].T
+                block = columns_k @ (columns_j * weights.astype(precision, copy=False)).T
+            information[places_k, places_j] += block
+            information[places_j, places_k] = information[places_k, places_j].T
         return information
 
     def _value(self, coefficients: Floats) -> tuple[float, Floats]:
@@ -215,35 +229,40 @@ class _Posterior:
 
 
 def _bfgs_update(inverse: Floats, step: Floats, change: Floats) -> Floats:
-    curvature, pulled = step @ change + 1e-300, inverse @ change
-    shift = (step * (1 + change @ pulled / curvature) / 2 - pulled) / curvature
+    """Return the inverse information, given a step and the fall of the gradient over it."""
+    curvature = step @ change + 1e-300
+    predicted_step = inverse @ change
+    factor = 1 + change @ predicted_step / curvature
+    shift = (step * factor / 2 - predicted_step) / curvature
     return inverse + np.outer(step, shift) + np.outer(shift, step)
 
 
 def linear_predictors(family: Family, coefficients: Floats, columns: Floats) -> Floats:
     """Return (n_outputs, ..., n_rows), given coefficients (..., n_coefficients)."""
-    extra, batch = family.n_outputs - family.n_slopes, coefficients.shape[:-1]
-    slopes = np.moveaxis(
-        coefficients[..., extra:].reshape(*batch, -1, family.n_slopes), -1, 0
-    )
-    linear = slopes.reshape(-1, len(columns)) @ columns
+    n_intercepts = family.n_outputs - family.n_slopes
+    batch = coefficients.shape[:-1]
+    slopes = coefficients[..., n_intercepts:].reshape(*batch, -1, family.n_slopes)
+    linear = np.moveaxis(slopes, -1, 0).reshape(-1, len(columns)) @ columns
     linear = linear.reshape(family.n_slopes, *batch, columns.shape[1])
-    if not extra:
+    if not n_intercepts:
         return linear
-    intercepts = np.moveaxis(coefficients[..., :extra], -1, 0)[..., None] * columns[0]
-    return np.concatenate([linear, intercepts])
+    intercepts = np.moveaxis(coefficients[..., :n_intercepts], -1, 0)
+    return np.concatenate([linear, intercepts[..., None] * columns[0]])
 
 
 def outputs(family: Family, columns: Floats) -> list[tuple[slice, Floats]]:
     """Return for each output the places of its coefficients, and its columns."""
-    extra = family.n_outputs - family.n_slopes
-    sloped = [slice(extra + k, None, family.n_slopes) for k in range(family.n_slopes)]
-    return [(slot, columns) for slot in sloped] + [
-        (slice(k, k + 1), columns[:1]) for k in range(extra)
+    n_intercepts = family.n_outputs - family.n_slopes
+    n_slopes = family.n_slopes
+    with_slopes = [
+        (slice(n_intercepts + k, None, n_slopes), columns) for k in range(n_slopes)
     ]
+    intercept_only = [(slice(k, k + 1), columns[:1]) for k in range(n_intercepts)]
+    return with_slopes + intercept_only
 
 
 def _sizes(family: Family, widths: Ints) -> Ints:
+    """Return the number of coefficients of each term. The first has all the intercepts."""
     sizes = widths * family.n_slopes
     sizes[0] += family.n_outputs - family.n_slopes
     return sizes
@@ -252,10 +271,11 @@ def _sizes(family: Family, widths: Ints) -> Ints:
 def _distinct_rows(
     columns: Floats, response: Floats
 ) -> tuple[Ints | slice, Floats | float]:
-    """Return the cells of the cross table and their counts, if those are few."""
-    # Rows that differ have different sums under irrational weights.
+    """Return the index of each distinct row and its count; all rows, if few repeat."""
+    # A sum with irrational weights serves as a hash of the row.
     keys = np.cos(np.arange(1.0, len(columns) + 1)) @ columns + response
-    if len(np.unique(keys[:1000])) > 0.7 * len(keys[:1000]):
+    probe = keys[:PROBED_ROWS]
+    if len(np.unique(probe)) > MOST_DISTINCT * len(probe):
         return ALL_ROWS
     order = keys.argsort()
     starts = np.flatnonzero(np.diff(keys[order], prepend=-np.inf))

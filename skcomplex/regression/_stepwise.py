@@ -1,4 +1,4 @@
-"""The stepwise choice of terms, by sweeps of one matrix."""
+"""The stepwise choice of terms, by the sweep operator on a Gram matrix."""
 
 import numpy as np
 
@@ -6,36 +6,44 @@ from .._utils.typing import Floats, Ints, Mask
 from ._families import NOISE_FLOOR, Gaussian
 from ._fitting import Quadratic
 
+#: The search makes at most this many moves for each term, in case it cycles.
+MOVES_PER_TERM = 4
+
 
 def stepwise(quadratic: Quadratic, thresholds: Floats) -> tuple[Mask, float]:
-    """Add and drop one term at a time, until each is in if it passes its threshold.
+    """Add and drop one term at a time, until just those that pass their threshold are in.
 
     Thresholds are on the classical chi-square. The first term always stays. Return the
     active terms, and a criterion that is lower for a better choice.
     """
-    fit, sizes, active = quadratic.fit, quadratic.sizes, quadratic.active.copy()
-    n_rows, starts = len(fit.response), sizes.cumsum() - sizes
+    fit, sizes = quadratic.fit, quadratic.sizes
+    active = quadratic.active.copy()
+    n_rows = len(fit.response)
+    starts = sizes.cumsum() - sizes
     matrix = _augmented(quadratic)
     _sweep(matrix, np.flatnonzero(active.repeat(sizes)), entering=True)
-    for _ in range(4 * len(sizes)):
-        n_used, scale = sizes[active].sum(), 1.0
+    for _ in range(MOVES_PER_TERM * len(sizes)):
+        n_used = sizes[active].sum()
+        scale = 1.0
         if isinstance(fit.family, Gaussian):
             scale = max(matrix[-1, -1] / max(n_rows - n_used, 1), NOISE_FLOOR)
         gains = _reductions(matrix, quadratic.blocks, len(sizes)) / scale - thresholds
         gains[active] *= -1
-        # Half of the rows are kept for the error.
-        gains[~active & (2 * (n_used + sizes) > n_rows * fit.family.n_slopes)] = 0
+        # No term may enter if that leaves fewer than half of the degrees of freedom.
+        too_large = 2 * (n_used + sizes) > n_rows * fit.family.n_slopes
+        gains[~active & too_large] = 0
         gains[0] = 0
-        dropping = np.where(active, gains, 0)
-        term = (dropping if dropping.max() > 0 else gains).argmax()
+        # Terms are dropped before any is added.
+        drop_gains = np.where(active, gains, 0)
+        term = drop_gains.argmax() if drop_gains.max() > 0 else gains.argmax()
         if gains[term] <= 0:
             break
         _sweep(matrix, starts[term] + np.arange(sizes[term]), entering=not active[term])
         active[term] = not active[term]
-    misfit = matrix[-1, -1]
+    deviance = matrix[-1, -1]
     if isinstance(fit.family, Gaussian):
-        misfit = (n_rows - n_used) * np.log(max(misfit, NOISE_FLOOR * n_rows))
-    return active, float(misfit + thresholds[active][1:].sum())
+        deviance = (n_rows - n_used) * np.log(max(deviance, NOISE_FLOOR * n_rows))
+    return active, float(deviance + thresholds[active][1:].sum())
 
 
 def _augmented(quadratic: Quadratic) -> Floats:
@@ -51,7 +59,8 @@ def _reductions(matrix: Floats, blocks: list[tuple[Ints, Ints]], n_terms: int) -
     """Return by how much the sum of squares differs with and without each term."""
     reductions = np.empty(n_terms)
     for terms, places in blocks:
-        products, pivots = matrix[-1, places], matrix[places[:, :, None], places[:, None]]
+        products = matrix[-1, places]
+        pivots = matrix[places[:, :, None], places[:, None]]
         if places.shape[1] == 1:
             solved = products / pivots[:, 0]
         else:

@@ -29,9 +29,8 @@ class Terms:
     def only(self, kept: Mask) -> Self:
         """Return some of the terms."""
         names = list(compress(self.names, kept))
-        return type(self)(
-            names, self.widths[kept], self.columns[kept.repeat(self.widths)]
-        )
+        columns = self.columns[kept.repeat(self.widths)]
+        return type(self)(names, self.widths[kept], columns)
 
     def among(self, names: Any) -> Mask:
         """Tell which terms have one of these names."""

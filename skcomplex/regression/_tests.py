@@ -11,10 +11,23 @@ from .._utils.typing import Floats, Mask
 from ._families import Gaussian
 from ._fitting import Fit, Quadratic, linear_predictors, outputs, regress
 
-#: With this many rows, a pooled term's own sandwich counts as much as the typical one.
-POOLING = 3000
+#: Shrinkage gives a term's own inflation the weight n_rows / (n_rows + SHRINKAGE_ROWS).
+SHRINKAGE_ROWS = 3000
 #: Outside this range of z, a more exact statistic would change no decision.
-DOUBTFUL = 3.5, 7.0
+LEAST_DOUBTFUL_Z, LARGEST_DOUBTFUL_Z = 3.5, 7.0
+#: A refit is worth its time if the likelihood ratio may exceed FACTOR * chi2 + MARGIN.
+REFIT_FACTOR, REFIT_MARGIN = 1.25, 1
+#: An autocorrelation is ignored below this size, or within so many standard errors of 0.
+LEAST_AUTOCORRELATION = 0.15
+AUTOCORRELATION_ERRORS = 4
+#: An autocorrelation is cut off here, so that the design effect stays finite.
+LARGEST_AUTOCORRELATION = 0.99
+#: Added to the design effect of autocorrelated rows, to be on the safe side.
+DESIGN_EFFECT_MARGIN = 0.2
+#: A block of serial rows is this many times as long as the design effect.
+BLOCK_FACTOR = 3
+#: Blocks are kept short enough that there are about this many at least.
+FEWEST_BLOCKS = 30
 
 
 class Statistics(NamedTuple):
@@ -23,14 +36,14 @@ class Statistics(NamedTuple):
     chi2: Floats
     #: Less than the number of coefficients, where the data do not determine them all.
     freedom: Floats
-    #: That of the coefficient; 1 for a term with several.
+    #: The sign of the coefficient; 1 for a term with several.
     sign: Floats
     #: The statistic under the model's own variance.
     classical: Floats
     #: By how much the dependence between neighbouring rows inflates the variance.
     dependence: Floats
-    #: How all coefficients differ with the term and without it (n_terms, n_coefficients).
-    effects: Floats
+    #: The coefficients with the term, less those without it (n_terms, n_coefficients).
+    changes: Floats
 
     @property
     def correction(self) -> Floats:
@@ -45,73 +58,83 @@ class Statistics(NamedTuple):
 
 def term_statistics(
     quadratic: Quadratic,
-    pooled: Mask | None = None,
+    shrink: Mask | None = None,
     serial: bool = False,
-    least: float = 0,
+    least_z: float = 0,
 ) -> Statistics:
     """Test each term: for dropping it if it is active, and else for adding it.
 
-    The score statistic is divided by the ratio of the sandwich variance to the model's,
-    along the fitted effect, if that is above 1. The sandwich takes the residuals without
-    the term, so one wild value cannot give a large z. The ratios of `pooled` terms are
-    drawn together. If the rows are `serial`, neighbours may be correlated. A term whose
-    z is below `least` to begin with is spared all this.
+    The classical score statistic is divided by an inflation: the ratio of the sandwich
+    variance to the model's variance along the fitted effect, but at least 1. The sandwich
+    uses the residuals without the term, so one outlier cannot give a large z.
+
+    The inflations of the terms in `shrink` are shrunk toward a common value. If the rows
+    are `serial`, the sandwich allows for autocorrelation. To save time, a term whose
+    classical z is below `least_z` keeps its classical statistic.
     """
     fit = quadratic.fit
-    classical, freedom, sign, effects = _classical(quadratic)
+    classical, freedom, sign, changes = _classical(quadratic)
     inflation, dependence = np.ones((2, len(classical)))
-    tested = equivalent_z(classical, freedom) >= least
+    tested = equivalent_z(classical, freedom) >= least_z
     if tested.any():
-        shifts = linear_predictors(fit.family, effects[tested], quadratic.terms.columns)
+        shifts = linear_predictors(fit.family, changes[tested], quadratic.terms.columns)
         scores = np.einsum("ktn,kn->tn", shifts, fit.derivatives.residuals)
+        # To first order, this gives an active term the scores of the fit without it.
         active = quadratic.active[tested]
         scores[active] += _variances_along(shifts[:, active], fit)
         sandwich = np.einsum("tn,tn->t", scores, scores)
-        if serial and (length := _block_length(fit)) > 1:
-            dependence[tested] = (
-                _block_squares(scores, length) / (sandwich + 1e-300)
-            ).clip(1)
+        block_length = _block_length(fit) if serial else 1
+        if block_length > 1:
+            by_blocks = _block_squares(scores, block_length)
+            dependence[tested] = (by_blocks / (sandwich + 1e-300)).clip(1)
         n_rows = len(fit.response)
         sandwich *= dependence[tested] * n_rows / max(n_rows - len(fit.coefficients), 1)
-        model = classical[tested] * fit.family.scale**2 + 1e-300
-        inflation[tested] = (sandwich / model).clip(1)
-        if pooled is not None and (pooled := pooled & tested).any():
-            inflation[pooled] = _drawn_together(inflation[pooled], n_rows)
-    return Statistics(
-        classical / inflation, freedom, sign, classical, dependence, effects
-    )
+        model_variance = classical[tested] * fit.family.scale**2 + 1e-300
+        inflation[tested] = (sandwich / model_variance).clip(1)
+        if shrink is not None:
+            shrink = shrink & tested
+            if shrink.any():
+                inflation[shrink] = _shrunk(inflation[shrink], n_rows)
+    chi2 = classical / inflation
+    return Statistics(chi2, freedom, sign, classical, dependence, changes)
 
 
 def with_likelihood_ratios(
     quadratic: Quadratic, statistics: Statistics, among: Mask
 ) -> Statistics:
-    """Refit with and without each of some terms whose statistic is in doubt, for categories.
+    """Replace the doubtful statistics `among` some terms by likelihood ratios.
 
-    Rare cells and separation mislead the quadratic and the sandwich, but not the likelihood
-    ratio. That is at most the loss from undoing an active term, and seldom above the
-    classical score of another. Where this agrees with the statistic, there is no doubt.
+    For a categorical response, rare cells and separation mislead the quadratic expansion
+    and the sandwich, but not the likelihood ratio. That needs a refit, which is skipped if
+    a cheap upper bound is close to the statistic. For an active term, the bound is the loss
+    from undoing its change to the coefficients. For an inactive term it is the classical
+    score statistic, which the likelihood ratio seldom exceeds.
     """
-    fit, chi2 = quadratic.fit, statistics.chi2.copy()
-    matters = equivalent_z(statistics.classical, statistics.freedom) > DOUBTFUL[0]
-    doubtful = among & (matters | quadratic.active) & (np.abs(statistics.z) < DOUBTFUL[1])
-    if not (fit.family.is_categorical and doubtful[1:].any()):
+    fit = quadratic.fit
+    classical_z = equivalent_z(statistics.classical, statistics.freedom)
+    matters = quadratic.active | (classical_z > LEAST_DOUBTFUL_Z)
+    doubtful = among & matters & (np.abs(statistics.z) < LARGEST_DOUBTFUL_Z)
+    doubtful[0] = False  # the constant's term always stays
+    if not (fit.family.is_categorical and doubtful.any()):
         return statistics
-    held, reached = quadratic.active.repeat(quadratic.sizes), fit.log_posterior()
-    for term in 1 + np.flatnonzero(doubtful[1:]):
-        start, bound = fit, statistics.classical[term]
+    chi2 = statistics.chi2.copy()
+    active_places = quadratic.active.repeat(quadratic.sizes)
+    log_posterior = fit.log_posterior()
+    for term in np.flatnonzero(doubtful):
         if quadratic.active[term]:
-            start = replace(
-                fit, coefficients=fit.coefficients - statistics.effects[term, held]
-            )
-            bound = 2 * (reached - start.log_posterior())
-        if bound > 1.25 * chi2[term] + 1:
-            terms = quadratic.terms.only(
-                quadratic.active ^ (np.arange(len(chi2)) == term)
-            )
+            change = statistics.changes[term, active_places]
+            start = replace(fit, coefficients=fit.coefficients - change)
+            bound = 2 * (log_posterior - start.log_posterior())
+        else:
+            start = fit
+            bound = statistics.classical[term]
+        if bound > REFIT_FACTOR * chi2[term] + REFIT_MARGIN:
+            toggled = quadratic.active.copy()
+            toggled[term] = not toggled[term]
+            terms = quadratic.terms.only(toggled)
             refit = regress(fit.family, terms, fit.response, fit.ridge, start.by_term())
-            chi2[term] = (
-                2 * abs(reached - refit.log_posterior()) / statistics.dependence[term]
-            )
+            ratio = 2 * abs(log_posterior - refit.log_posterior())
+            chi2[term] = ratio / statistics.dependence[term]
     return statistics._replace(chi2=chi2)
 
 
@@ -121,16 +144,18 @@ def robust_covariance(fit: Fit, serial: bool = False) -> Floats:
     n_rows, n_coefficients = len(fit.response), len(fit.coefficients)
     scores = np.empty((n_coefficients, n_rows))
     parts = outputs(fit.family, fit.terms.columns)
-    for (slot, columns), residuals in zip(parts, fit.derivatives.residuals):
-        scores[slot] = columns * residuals
-    if serial and (length := _block_length(fit)) > 1:
-        scores = np.add.reduceat(scores, np.arange(0, n_rows, length), axis=1)
+    for (places, columns), residuals in zip(parts, fit.derivatives.residuals):
+        scores[places] = columns * residuals
+    block_length = _block_length(fit) if serial else 1
+    if block_length > 1:
+        scores = np.add.reduceat(scores, np.arange(0, n_rows, block_length), axis=1)
     if n_rows <= n_coefficients:
         return np.full_like(inverse, np.nan)
     covariance = inverse @ (scores @ scores.T) @ inverse
     covariance *= n_rows / (n_rows - n_coefficients)
     if fit.family.is_categorical:
         # An empty cell leaves no residual, so the sandwich alone would call it certain.
+        # In each direction, the variance is therefore at least half the model's.
         excess, axes = np.linalg.eigh(inverse / 2 - covariance)
         covariance += (axes * excess.clip(0)) @ axes.T
     return covariance
@@ -138,7 +163,8 @@ def robust_covariance(fit: Fit, serial: bool = False) -> Floats:
 
 def equivalent_z(chi2: Floats, freedom: Floats) -> Floats:
     """Return the z >= 0 whose two-sided p-value is that of a chi-square."""
-    z, several = np.sqrt(np.maximum(chi2, 0)), freedom > 1
+    z = np.sqrt(np.maximum(chi2, 0))
+    several = freedom > 1
     if several.any():
         chi2, freedom = np.maximum(chi2[several], 0), freedom[several]
         p_values = chdtrc(freedom, chi2)
@@ -154,44 +180,52 @@ def two_sided_p(z: Floats) -> Floats:
 
 
 def design_effect(residuals: Floats) -> float:
-    """Return how much the autocorrelation of residuals (n_outputs, n_rows) may inflate a
-    variance: as for two AR(1) series with that correlation, and a fifth more."""
+    """Return the factor by which autocorrelated residuals may inflate a variance.
+
+    It is (1 + r²) / (1 - r²) and a margin, as for two AR(1) series with correlation r.
+    The residuals have shape (n_outputs, n_rows).
+    """
     products = np.einsum("kn,kn->", residuals[:, 1:], residuals[:, :-1])
     correlation = float(abs(products) / (np.square(residuals).sum() + 1e-300))
-    if correlation < max(0.15, 4 / np.sqrt(residuals.shape[1] + 1)):
+    by_chance = AUTOCORRELATION_ERRORS / np.sqrt(residuals.shape[1] + 1)
+    if correlation < max(LEAST_AUTOCORRELATION, by_chance):
         return 1.0
-    return (1 + correlation**2) / (1 - min(correlation, 0.99) ** 2) + 0.2
+    capped = min(correlation, LARGEST_AUTOCORRELATION)
+    return (1 + correlation**2) / (1 - capped**2) + DESIGN_EFFECT_MARGIN
 
 
 def _classical(quadratic: Quadratic) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return each term's chi-square, freedom and sign, and its effect on all coefficients.
+    """Return `classical`, `freedom`, `sign` and `changes`, as `Statistics` defines them.
 
-    The effect is the change from the best fit without the term to the best with it.
+    An inactive term gets the score test, g' S⁻¹ g, where g is its gradient and S its
+    information given the active terms. An active term gets the Wald test, which has the
+    same form, with its coefficients for g and their covariance for S.
     """
     information, fit = quadratic.information, quadratic.fit
-    held = np.flatnonzero(quadratic.active.repeat(quadratic.sizes))
-    inverse = np.linalg.inv(information[np.ix_(held, held)])
-    # Row i: how all coefficients move with the i-th, if the active ones follow.
+    active = np.flatnonzero(quadratic.active.repeat(quadratic.sizes))
+    active_block = np.ix_(active, active)
+    inverse = np.linalg.inv(information[active_block])
+    # Row i: how all coefficients move with the i-th, if the active ones are refitted.
     moves = np.eye(len(information))
-    moves[:, held] = -information[:, held] @ inverse
-    left = information + moves[:, held] @ information[held]
-    moves[np.ix_(held, held)] = left[np.ix_(held, held)] = inverse
-    # By duality, an active term's coefficients and covariance act as score and information.
+    moves[:, active] = -information[:, active] @ inverse
+    schur = information + moves[:, active] @ information[active]
+    moves[active_block] = schur[active_block] = inverse
     scores = np.where(quadratic.coefficients, quadratic.coefficients, quadratic.gradient)
     chi2, freedom, sign = np.ones((3, len(quadratic.sizes)))
-    directions = np.empty((len(chi2), len(information)))
+    changes = np.empty((len(chi2), len(information)))
     for terms, places in quadratic.blocks:
-        blocks = left[places[:, :, None], places[:, None, :]]
+        blocks = schur[places[:, :, None], places[:, None, :]]
         inverses = np.linalg.inv(blocks)
         solved = np.einsum("tij,tj->ti", inverses, scores[places])
         chi2[terms] = np.einsum("ti,ti->t", solved, scores[places]) / fit.family.scale
-        directions[terms] = (solved[:, None] @ moves[places])[:, 0]
+        changes[terms] = (solved[:, None] @ moves[places])[:, 0]
         covariances = np.where(quadratic.active[terms, None, None], blocks, inverses)
+        # The effective degrees of freedom of a ridge fit.
         undetermined = fit.ridge * np.einsum("tii->t", covariances)
         freedom[terms] = np.maximum(places.shape[1] - undetermined, 1)
         if places.shape[1] == 1:
             sign[terms] = np.sign(solved[:, 0])
-    return np.maximum(chi2, 0), freedom, sign, directions
+    return np.maximum(chi2, 0), freedom, sign, changes
 
 
 def _variances_along(shifts: Floats, fit: Fit) -> Floats:
@@ -200,24 +234,33 @@ def _variances_along(shifts: Floats, fit: Fit) -> Floats:
         return np.square(shifts[0])
     total = np.zeros(shifts.shape[1:])
     for k, j in combinations_with_replacement(range(len(shifts)), 2):
-        total += shifts[k] * shifts[j] * ((2 - (k == j)) * fit.derivatives.weights(k, j))
+        count = 1 if k == j else 2  # (j, k) adds the same as (k, j)
+        total += shifts[k] * shifts[j] * (count * fit.derivatives.weights(k, j))
     return total
 
 
 def _block_length(fit: Fit) -> int:
     """Return how many consecutive rows to sum, so that the sums are about independent."""
-    length = round(3 * design_effect(fit.derivatives.residuals))
-    return min(length, len(fit.response) // 30 + 1) if length > 3 else 1
+    length = round(BLOCK_FACTOR * design_effect(fit.derivatives.residuals))
+    if length <= BLOCK_FACTOR:
+        return 1
+    return min(length, len(fit.response) // FEWEST_BLOCKS + 1)
 
 
 def _block_squares(scores: Floats, length: int) -> Floats:
-    # The mean goes, since a true effect is no autocorrelation.
+    """Return for each term the sum of squares of its scores' sums over blocks."""
+    # A true effect gives the scores a mean, which would pass for autocorrelation.
     centred = scores - scores.mean(axis=1, keepdims=True)
     sums = np.add.reduceat(centred, np.arange(0, scores.shape[1], length), axis=1)
     return np.square(sums).sum(axis=1)
 
 
-def _drawn_together(inflation: Floats, n_rows: int) -> Floats:
-    """From few rows the ratio is noisy, and a strong effect inflates its own."""
-    typical, trust = np.sort(inflation)[len(inflation) // 4], n_rows / (n_rows + POOLING)
-    return inflation**trust * typical ** (1 - trust)
+def _shrunk(inflation: Floats, n_rows: int) -> Floats:
+    """Shrink the inflations toward their lower quartile, on the log scale.
+
+    From few rows each is noisy. The quartile is a low one because a strong effect raises
+    its own inflation.
+    """
+    typical = np.sort(inflation)[len(inflation) // 4]
+    weight = n_rows / (n_rows + SHRINKAGE_ROWS)
+    return inflation**weight * typical ** (1 - weight)

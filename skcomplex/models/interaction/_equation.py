@@ -120,7 +120,7 @@ def _with_curves(
     terms = design.terms(node, fit.terms.names[1:] + curves, rows)
     quadratic = Quadratic.about(fit, terms)
     serial = design.preparation.targets.cleaning.serial
-    statistics = term_statistics(quadratic, serial=serial, least=-ndtri(CURVED / 2))
+    statistics = term_statistics(quadratic, serial=serial, least_z=-ndtri(CURVED / 2))
     bars = np.maximum(chdtri(statistics.freedom, CURVED) / statistics.correction, least)
     if not (statistics.classical > bars)[~quadratic.active].any():
         return fit
