@@ -1,4 +1,6 @@
-"""What would pass for a link, taken out of each series: gains, baselines, its own past.
+"""Remove from each series what would pass for a link: gains, baselines and its own past.
+
+A gain is the scale of a recording. A baseline is its offset, or its polynomial trend.
 
 Series have shape (n_series, total length), with NaN for a missing value. Everything is
 estimated on the timeline's steps alone.
@@ -15,15 +17,32 @@ from ..._utils.typing import Floats, Ints, Mask
 from ...regression import tensor_product
 from ...signals import Timeline
 
-#: Values count up to this many standard deviations.
+#: Values are clipped at this many standard deviations.
 CLIP = 6.0
-#: A recording of LONG steps shows its own level and gain. Gains count from this ratio on.
-LONG, UNEQUAL = 20, 1.5
-#: The degree of a trend, and the order of a series' own past.
-DEGREE, MEMORY = 3, 3
-#: By distance in steps, the autocorrelation from which a series' own past is taken out.
-#: The far one shows batches and drift. Below both, the tests' variances allow for it.
+#: Recordings count as subjects, each with its own offset and gain, if all are this long.
+SUBJECT_STEPS = 20
+#: Gains are removed only if the largest is at least this many times the smallest.
+LEAST_GAIN_RATIO = 1.5
+#: The degree of a polynomial trend.
+TREND_DEGREE = 3
+#: A recording needs so many steps for an offset, and so many for each degree of a trend.
+STEPS_FOR_OFFSET, STEPS_PER_DEGREE = 5, 40
+#: The ridge on a trend's coefficients keeps it from running away where values are missing.
+TREND_RIDGE = 0.1
+#: A baseline is real if its chi-square exceeds df + FACTOR * sqrt(df) + MARGIN.
+BASELINE_FACTOR, BASELINE_MARGIN = 8, 12
+#: The order of the autoregression on a series' own past, and the fewest steps to fit it on.
+AR_ORDER = 3
+FEWEST_AR_STEPS = 30
+#: A series is persistent if its autocorrelation at one of these lags exceeds the value.
+#: The long lag shows batches and drift. Weaker autocorrelation is left to the robust tests.
 PERSISTENT = {1: 0.5, 20: 0.1}
+#: That autocorrelation must also be this many standard errors from 0.
+PERSISTENT_Z = 5
+#: A series with no larger standard deviation counts as constant.
+LEAST_DEVIATION = 1e-12
+#: Outliers are dropped and the moments estimated again, at most so many times.
+MOST_TRIMMINGS = 20
 
 
 class Cleaned(NamedTuple):
@@ -36,7 +55,7 @@ class Cleaned(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cleaning:
-    """What the training data called for. New data get the same, with their own numbers."""
+    """Which corrections the training data needed. Their sizes are estimated on each input."""
 
     #: Whether the order of the rows may be that of time.
     serial: bool
@@ -62,10 +81,10 @@ class Cleaning:
             return cleaning
         scaled = standardized(series, timeline.steps)
         gains = cleaning._gains(series, timeline)
-        levels, trends = _baselines_shown(scaled / gains, timeline)
+        offsets, trends = _detect_baselines(scaled / gains, timeline)
         if trends and serial:
-            cleaning = replace(cleaning, degree=DEGREE)
-        elif levels or cleaning._has_subjects(timeline):
+            cleaning = replace(cleaning, degree=TREND_DEGREE)
+        elif offsets or cleaning._has_subjects(timeline):
             cleaning = replace(cleaning, degree=0)
         if not (serial and filtered.any()):
             return cleaning
@@ -73,7 +92,7 @@ class Cleaning:
         return replace(cleaning, persistent=filtered & _persistent(rest, timeline))
 
     def apply(self, series: Floats, timeline: Timeline) -> Cleaned:
-        """Return the series without their baselines and their own past, and what went."""
+        """Return the series without baselines, gains and own past, and the parts removed."""
         expected = np.zeros_like(series)
         if self.degree is not None or self._has_subjects(timeline):
             expected = _baselines(series, timeline, self.degree or 0)
@@ -86,7 +105,7 @@ class Cleaning:
         return Cleaned(values, expected, gains)
 
     def _has_subjects(self, timeline: Timeline) -> bool:
-        several = len(timeline.lengths) > 1 and timeline.lengths.min() >= LONG
+        several = len(timeline.lengths) > 1 and timeline.lengths.min() >= SUBJECT_STEPS
         return several and (self.serial or timeline.listed)
 
     def _gains(self, series: Floats, timeline: Timeline) -> Floats:
@@ -102,7 +121,7 @@ class Cleaning:
         logarithms = np.log(deviations[usable])
         relative = logarithms - np.median(logarithms, axis=1, keepdims=True)
         gains = np.exp(np.median(relative, axis=0))
-        if gains.max() < UNEQUAL * gains.min():
+        if gains.max() < LEAST_GAIN_RATIO * gains.min():
             return ones
         return np.where(usable[:, None], gains[timeline.recording], 1)
 
@@ -114,20 +133,22 @@ def moments(values: Floats) -> tuple[Floats, Floats]:
     mean = values.sum(axis=1, keepdims=True, where=present) / count
     squares = np.square(values - mean).sum(axis=1, keepdims=True, where=present)
     deviation = np.sqrt(squares / count)
-    return mean, np.where(deviation > 1e-12, deviation, np.inf)
+    return mean, np.where(deviation > LEAST_DEVIATION, deviation, np.inf)
 
 
 def robust_moments(values: Floats) -> tuple[Floats, Floats]:
     """Return moments that a few far values do not move."""
     mean, deviation = moments(values)
-    for _ in range(20):
+    for _ in range(MOST_TRIMMINGS):
         far = np.abs(values - mean) > CLIP * deviation
         if not far.any():
             break
         values = np.where(far, np.nan, values)
-        tamer = moments(values)
-        # A rare state is no outlier.
-        mean, deviation = np.where(tamer[1] < np.inf, tamer, (mean, deviation))
+        new_mean, new_deviation = moments(values)
+        # If the rest is constant, the far values were a rare state, and no outliers.
+        varies = new_deviation < np.inf
+        mean = np.where(varies, new_mean, mean)
+        deviation = np.where(varies, new_deviation, deviation)
     return mean, deviation
 
 
@@ -138,16 +159,17 @@ def standardized(series: Floats, steps: Ints) -> Floats:
 
 
 def _polynomials(timeline: Timeline, degree: int) -> Iterator[tuple[slice, Mask, Floats]]:
-    """Yield each recording's span, which of it are steps, and a basis (length, degree + 1).
+    """Yield each recording's span, the mask of its steps, and a basis (length, degree + 1).
 
-    A recording needs five steps for a level, and forty for each degree.
+    A short recording gets a lower degree, or is skipped.
     """
     is_step = np.bincount(timeline.steps, minlength=timeline.lengths.sum()) > 0
     for end, length in zip(timeline.lengths.cumsum(), timeline.lengths):
         span = slice(end - length, end)
-        if (count := is_step[span].sum()) >= 5:
+        n_steps = is_step[span].sum()
+        if n_steps >= STEPS_FOR_OFFSET:
             times = np.linspace(-1, 1, length)
-            basis = legvander(times, min(degree, count // 40))
+            basis = legvander(times, min(degree, n_steps // STEPS_PER_DEGREE))
             yield span, is_step[span], basis.astype(np.float64, copy=False)
 
 
@@ -155,39 +177,48 @@ def _baselines(series: Floats, timeline: Timeline, degree: int) -> Floats:
     """Return each recording's polynomial, by least squares on the values that it has."""
     fitted = np.zeros_like(series)
     for span, is_step, basis in _polynomials(timeline, degree):
-        values, rows = series[:, span][:, is_step], basis[is_step]
+        values = series[:, span][:, is_step]
+        rows = basis[is_step]
         width = basis.shape[1]
         grams = ~np.isnan(values) @ tensor_product(rows.T, rows.T).T
-        # The ridge keeps a trend from running away where values are missing.
-        grams = grams.reshape(-1, width, width) + np.diag([1e-9] + [0.1] * (width - 1))
-        loads = np.linalg.solve(grams, (np.nan_to_num(values) @ rows)[..., None])
-        fitted[:, span] = loads[..., 0] @ basis.T
+        ridge = np.diag([1e-9] + [TREND_RIDGE] * (width - 1))
+        grams = grams.reshape(-1, width, width) + ridge
+        coefficients = np.linalg.solve(grams, (np.nan_to_num(values) @ rows)[..., None])
+        fitted[:, span] = coefficients[..., 0] @ basis.T
     return fitted
 
 
-def _baselines_shown(series: Floats, timeline: Timeline) -> list[bool]:
-    """Tell whether any standardized series has levels, and trends, far beyond chance."""
-    explained, counts = np.zeros((2, len(series))), np.array([-1, 0])
-    for span, is_step, basis in _polynomials(timeline, DEGREE):
+def _detect_baselines(series: Floats, timeline: Timeline) -> list[bool]:
+    """Tell whether any standardized series has offsets, and whether any has trends."""
+    # Both arrays have an entry for the offsets and one for the trends. The overall mean is
+    # already removed, which costs the offsets one degree of freedom.
+    explained = np.zeros((2, len(series)))
+    freedom = np.array([-1, 0])
+    for span, is_step, basis in _polynomials(timeline, TREND_DEGREE):
         axes = np.linalg.qr(basis[is_step])[0]
         squares = np.square(np.nan_to_num(series[:, span][:, is_step]) @ axes)
-        explained += squares[:, 0], squares[:, 1:].sum(axis=1)
-        counts += 1, basis.shape[1] - 1
+        explained[0] += squares[:, 0]
+        explained[1] += squares[:, 1:].sum(axis=1)
+        freedom[0] += 1
+        freedom[1] += basis.shape[1] - 1
     return [
-        bool(count > 0 and squares.max() > count + 8 * np.sqrt(count) + 12)
-        for squares, count in zip(explained, counts)
+        bool(df > 0 and chi2.max() > df + BASELINE_FACTOR * np.sqrt(df) + BASELINE_MARGIN)
+        for chi2, df in zip(explained, freedom)
     ]
 
 
 def _persistent(series: Floats, timeline: Timeline) -> Mask:
-    filled, found = np.nan_to_num(series), np.zeros(len(series), dtype=bool)
-    if len(timeline.with_past(MEMORY)) < max(30, len(timeline.steps) / 2):
+    """Tell which standardized series are so autocorrelated that their past is removed."""
+    found = np.zeros(len(series), dtype=bool)
+    if len(timeline.with_past(AR_ORDER)) < max(FEWEST_AR_STEPS, len(timeline.steps) / 2):
         return found
-    for distance, least in PERSISTENT.items():
-        steps = timeline.with_past(distance)
-        now, before = filled[:, steps], filled[:, steps - distance]
-        bar = max(least, 5 / np.sqrt(len(steps) + 1e-9))
-        found |= np.abs((now * before).sum(axis=1)) > bar * np.square(now).sum(axis=1)
+    filled = np.nan_to_num(series)
+    for lag, least in PERSISTENT.items():
+        steps = timeline.with_past(lag)
+        now, before = filled[:, steps], filled[:, steps - lag]
+        threshold = max(least, PERSISTENT_Z / np.sqrt(len(steps) + 1e-9))
+        products = (now * before).sum(axis=1)
+        found |= np.abs(products) > threshold * np.square(now).sum(axis=1)
     return found
 
 
@@ -195,14 +226,14 @@ def autoregression(series: Floats, timeline: Timeline, order: int) -> Floats:
     """Return the slopes of one series on its last values; zeros, from too few steps."""
     windows = series[timeline.with_past(order) - np.arange(order + 1)[:, None]]
     windows = windows[:, ~np.isnan(windows).any(axis=0)]
-    if windows.shape[1] < 30:
+    if windows.shape[1] < FEWEST_AR_STEPS:
         return np.zeros(order)
     return np.linalg.lstsq(windows[1:].T, windows[0])[0]
 
 
 def _from_own_past(series: Floats, timeline: Timeline) -> Floats:
     """Predict each value from the last ones that are known; NaN if the very last is not."""
-    delays = np.arange(1, MEMORY + 1)[:, None]
+    delays = np.arange(1, AR_ORDER + 1)[:, None]
     past = series.take(np.arange(len(series)) - delays, mode="clip")
     known = np.logical_and.accumulate(~np.isnan(past) & (timeline.elapsed >= delays))
     if not known.any():

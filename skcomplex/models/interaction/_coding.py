@@ -17,6 +17,9 @@ from ...regression import (
 )
 from ...signals import Categories
 
+#: A standard deviation up to this share of the mean is rounding error in a constant.
+ROUNDING = 1e-14
+
 
 @dataclass(frozen=True, eq=False)
 class Coding:
@@ -42,7 +45,7 @@ class Coding:
                 column_type, 0, np.inf, (np.nan, np.nan), values, values, categories
             )
         centre, unit = values.mean(), values.std()
-        if unit <= 1e-14 * abs(centre):
+        if unit <= ROUNDING * abs(centre):
             unit = np.inf
         states = np.empty(0)
         counts = np.empty(0, dtype=np.intp)
@@ -69,7 +72,7 @@ class Coding:
 
     @property
     def has_levels(self) -> bool:
-        """Whether the states have names in the place of a direction."""
+        """Whether it is an unordered factor, so that its effects are reported by level."""
         declared = self.categories is not None and not self.categories.ordered
         return self.column_type == "categorical" or (declared and not self.is_numeric)
 
@@ -99,7 +102,7 @@ class Coding:
 
     def recode(self, values: Floats, categories: Categories | None, what: str) -> Floats:
         """Return new values in the codes of the fit. A label that it never saw is NaN."""
-        labels = categories and categories.labels
+        labels = categories.labels if categories else None
         if labels == self.labels or np.isnan(values).all():
             return values
         if not (labels and self.labels):
@@ -107,8 +110,9 @@ class Coding:
             raise ValueError(
                 f"{what} holds {now}, but held {then} in fit. Give it alike."
             )
-        own = {label: code for code, label in enumerate(self.labels)}
-        codes = np.array([*(own.get(label, np.nan) for label in labels), np.nan])
+        code_of = {label: code for code, label in enumerate(self.labels)}
+        # A missing value takes the last entry, by the index -1.
+        codes = np.array([*(code_of.get(label, np.nan) for label in labels), np.nan])
         return codes[np.nan_to_num(values, nan=-1).astype(int)]
 
     def columns(self, values: Floats) -> Floats:
@@ -132,7 +136,7 @@ class Coding:
         return [f"{state:g}" for state in self.states]
 
     def _places(self, values: Floats) -> np.ndarray:
+        """Return each value's index in `states`; ``len(states)`` if it is not there."""
         places = self.states.searchsorted(values)
-        return np.where(
-            np.append(self.states, np.nan)[places] == values, places, len(self.states)
-        )
+        found = np.append(self.states, np.nan)[places] == values
+        return np.where(found, places, len(self.states))

@@ -33,19 +33,14 @@ def read_column_types(column_types: Any, signals: Signals) -> dict[int, str]:
     for key, column_type in column_types.items():
         check_option(column_type, f"column_types[{key!r}]", COLUMN_TYPES)
         row = as_rows([[key]], 1, "column_types")
-        given[
-            node_indices(row, signals.n_nodes, signals.node_names, "column_types").item()
-        ] = column_type
+        nodes = node_indices(row, signals.n_nodes, signals.node_names, "column_types")
+        given[nodes.item()] = column_type
     for node, column_type in (declared | given).items():
         row = dense(values_on(signals, 0)[[node]])[0]
-        text = categories.get(node)
-        is_text = bool(text and text.labels)
-        problem = _problem(
-            column_type,
-            np.unique(row[~np.isnan(row)]),
-            is_text,
-            bool(text and text.ordered),
-        )
+        distinct = np.unique(row[~np.isnan(row)])
+        is_text = node in categories and bool(categories[node].labels)
+        ordered = node in categories and categories[node].ordered
+        problem = _problem(column_type, distinct, is_text, ordered)
         if problem:
             raise ValueError(
                 f"Column {node_label(signals, node)} cannot be {column_type}: {problem}"
@@ -54,7 +49,7 @@ def read_column_types(column_types: Any, signals: Signals) -> dict[int, str]:
 
 
 def _problem(column_type: str, distinct: np.ndarray, is_text: bool, ordered: bool) -> str:
-    """Return why a column with these values cannot have this type, and the cure."""
+    """Return why a column cannot have this type, and what to do; empty if it can."""
     if is_text and column_type in ("continuous", "count"):
         return "it holds text. Convert it to numbers."
     if is_text and column_type == "ordinal" and not ordered:

@@ -19,8 +19,10 @@ MOST_COEFFICIENTS = 400
 FEWEST_KEPT = 0.25
 #: How many numbers the curves' columns may take up in memory.
 CACHED_VALUES = 4 * 10**7
+#: A rough number of columns of one curve, for estimates of memory.
+CURVE_WIDTH = 10
 
-#: The shapes of a term. A square and a spline are what a line misses of one source.
+#: The shapes of a term. A square and a spline are the nonlinear part of one source.
 LINE, SQUARE, SPLINE, PRODUCT = "line", "square", "spline", "product"
 
 
@@ -29,7 +31,7 @@ class Term(NamedTuple):
 
     shape: str
     sources: tuple[int, ...] = ()
-    #: The place of its delay among the design's.
+    #: An index into `Preparation.delays`, not a number of steps.
     delay: int = 0
 
 
@@ -38,33 +40,33 @@ ADJUSTMENT = Term("adjustment")
 
 
 class Design:
-    """Prepared signals, with the sources of each response beside it."""
+    """The prepared signals, aligned so that each step has its response and its sources."""
 
     def __init__(self, preparation: Preparation, prepared: Prepared) -> None:
         self.preparation, self._prepared = preparation, prepared
         has_targets = preparation.given_targets is not None
         self.steps = response_steps(prepared.timeline, preparation.lag, has_targets)
-        self.n_nodes, self.n_delays = len(prepared.values), len(preparation.delays)
+        self.n_nodes = len(prepared.values)
+        self.n_delays = len(preparation.delays)
+        #: The number of columns of each node, as a source.
         self.widths = np.diff(preparation.nodes.starts)
+        values = prepared.sources.values
         #: Of shape (n_delays, n_columns, n_steps), with 0 for a missing value.
         self.sources = np.stack(
-            [
-                prepared.sources.values.take(self.steps - d, axis=1)
-                for d in preparation.delays
-            ]
+            [values.take(self.steps - delay, axis=1) for delay in preparation.delays]
         )
         missing = np.isnan(self.sources)
         self.sources[missing] = 0
         #: Of shape (n_delays, n_nodes, n_steps).
         self.missing = missing[:, preparation.nodes.starts[:-1]]
-        #: The curves that were asked for so far. Those of a fit may be put here.
+        #: Each node's curve, fitted on first use. To score new data, put a fit's curves here.
         self.curves: dict[int, Curve] = {}
-        cached = lru_cache(max(CACHED_VALUES // (10 * len(self.steps)), 1))
-        self.curve_columns = cached(self._curve_columns)
+        n_cached = max(CACHED_VALUES // (CURVE_WIDTH * len(self.steps)), 1)
+        self.curve_columns = lru_cache(n_cached)(self._curve_columns)
         self._adjustments = prepared.adjustments[:, self.steps]
 
     @cached_property
-    def single(self) -> np.ndarray:
+    def sources_float32(self) -> np.ndarray:
         """The sources in single precision, with the steps first, for the screens."""
         return np.ascontiguousarray(self.sources.swapaxes(1, 2), dtype=np.float32)
 
@@ -76,26 +78,29 @@ class Design:
         targets = self.preparation.targets
         if isinstance(self.family(node), Gaussian):
             return self._prepared.targets.values[targets.starts[node], self.steps]
-        return targets.codings[node].response(
-            self._prepared.target_values[node, self.steps]
-        )
+        values = self._prepared.target_values[node, self.steps]
+        return targets.codings[node].response(values)
 
     def response_columns(self) -> Floats:
         """Return the columns (n_columns, n_steps) of all targets, with 0 where missing."""
         return np.nan_to_num(self._prepared.targets.values[:, self.steps])
 
     def baseline(self, node: int) -> Floats:
-        """Return what the cleaning would subtract from a response that is no measurement."""
+        """Return the part of a target's columns that its baseline and own past predict."""
         expected = self._prepared.targets.expected[self.preparation.targets.span(node)]
         return np.nan_to_num(expected[:, self.steps])
 
     def complete_rows(self, node: int, needed: Iterable[tuple[int, int]]) -> Mask:
-        """Tell which steps have the response, and each (delay, source) that they can."""
+        """Tell which steps have the response and the `needed` (delay, node) sources.
+
+        The sources are taken in order, and one that would leave too few rows is skipped.
+        """
         rows = ~np.isnan(self.response(node))
         fewest = FEWEST_KEPT * rows.sum()
         for source in needed:
-            if (fewer := rows & ~self.missing[source]).sum() >= fewest:
-                rows = fewer
+            remaining = rows & ~self.missing[source]
+            if remaining.sum() >= fewest:
+                rows = remaining
         return rows
 
     def terms(self, node: int, names: Iterable[Term], rows: Mask) -> Terms:
@@ -105,7 +110,8 @@ class Design:
             adjustment = np.vstack([adjustment, self.baseline(node)])
         groups = {ADJUSTMENT: adjustment}
         for term in names:
-            if len(columns := self.columns(term)):
+            columns = self.columns(term)
+            if len(columns):
                 groups[term] = columns
         terms = Terms.of(groups)
         if rows.all():
@@ -117,7 +123,10 @@ class Design:
         return term_columns(term, self._source, self.curve_columns)
 
     def adjusts_baseline(self, node: int) -> bool:
-        """Tell whether a node's baseline is among its columns, as it cannot be subtracted."""
+        """Tell whether a node's baseline enters its regression as a covariate.
+
+        It can be subtracted from a measurement, but not from a count or a category.
+        """
         targets = self.preparation.targets
         cleaned = targets.cleaning.degree is not None
         cleaned |= targets.cleaning.persistent[targets.starts[node]]
@@ -134,7 +143,11 @@ class Design:
         return self.at_each_delay(PRODUCT, pairs[sizes <= MOST_COEFFICIENTS].tolist())
 
     def curved_terms(self, node: int, lines: Iterable[Term]) -> list[Term]:
-        """Return the terms by which these links could be curved, and so pass for more."""
+        """Return the nonlinear terms of these lines' sources.
+
+        They are the square, the spline, and the product with the node's own past. If they
+        were left out, a nonlinear link of two nodes could pass for a triangle.
+        """
         terms = []
         for _, (source,), delay in lines:
             if self.preparation.nodes.codings[source].is_numeric:
@@ -150,9 +163,8 @@ class Design:
 
     def _curve_columns(self, node: int, delay: int) -> Floats:
         def values(delay: int) -> Floats:
-            return np.where(
-                self.missing[delay, node], np.nan, self._source(node, delay)[0]
-            )
+            column = self._source(node, delay)[0]
+            return np.where(self.missing[delay, node], np.nan, column)
 
         if node not in self.curves:
             self.curves[node] = Curve.fit(values(0))

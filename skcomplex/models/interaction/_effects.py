@@ -17,7 +17,8 @@ from ._design import LINE, PRODUCT, SPLINE, SQUARE, Term
 from ._equation import Equation
 from ._prepare import Preparation
 
-#: A weight is negative if its negative coefficients outweigh all others by this factor.
+#: A weight is negative if the norm of its negative coefficients exceeds that of all its
+#: others by this factor.
 DOMINANCE = 1.25
 
 
@@ -26,33 +27,36 @@ def weights_of(
 ) -> Floats:
     """Return the root sum of squares of each simplex's standardized coefficients.
 
-    It is averaged over the simplex's equations, and has a sign where its nodes have one.
+    It is averaged over the simplex's equations, and has a sign unless a node is a factor.
     """
     sources, targets = preparation.nodes.codings, preparation.targets.codings
     as_source = [_standard_source(coding) for coding in sources]
     as_target = [_standard_target(coding) for coding in targets]
     weights = np.zeros(len(simplices))
     for row, simplex in enumerate(simplices.tolist()):
-        negative = total = 0.0
+        negative_squares = all_squares = 0.0
         for target, terms in _terms_of(simplex, len(preparation.delays)):
+            equation = equations[target]
+            target_scale = as_target[target]
             squares = 0.0
             for term in terms:
-                scales = [*(as_source[node] for node in term.sources), as_target[target]]
-                if len(coefficients := equations[target].of(term)):
-                    standard = _tensor_product(scales) @ coefficients
+                coefficients = equation.of(term)
+                if len(coefficients):
+                    scales = [*(as_source[node] for node in term.sources), target_scale]
+                    standard = _kronecker(scales) @ coefficients
                     squares += float(standard @ standard)
-                    negative += np.square(standard.clip(max=0)).sum()
+                    negative_squares += np.square(standard.clip(max=0)).sum()
                 for curved in _curves_of(term, target):
-                    if len(curve := equations[target].of(curved)):
-                        squares += np.square(
-                            curve.reshape(-1, scales[-1].shape[1]) @ scales[-1].T
-                        ).sum()
+                    coefficients = equation.of(curved)
+                    if len(coefficients):
+                        by_column = coefficients.reshape(-1, target_scale.shape[1])
+                        squares += np.square(by_column @ target_scale.T).sum()
             weights[row] += np.sqrt(squares) / len(simplex)
-            total += squares
+            all_squares += squares
         signed = not any(
             sources[node].has_levels or targets[node].has_levels for node in simplex
         )
-        if signed and negative > DOMINANCE**2 * (total - negative):
+        if signed and negative_squares > DOMINANCE**2 * (all_squares - negative_squares):
             weights[row] *= -1
     return weights
 
@@ -64,45 +68,46 @@ def effects_of(
     preparation: Preparation,
 ) -> Any:
     """Return the table of all coefficients of the simplices of an order."""
-    sources, targets = preparation.nodes.codings, preparation.targets.codings
     names = complex.node_names or range(complex.n_nodes)
-    effects = []
+    effects: list[Effect] = []
     for simplex in complex.simplices(order).tolist():
         for target, terms in _terms_of(simplex, len(preparation.delays)):
             equation = equations[target]
-            for term in filter(equation.places.__contains__, terms):
-                codings = [*(sources[node] for node in term.sources), targets[target]]
-                if not all(coding.varies for coding in codings):
-                    continue
-                units = [*map(_source_units, codings[:-1]), _target_units(codings[-1])]
-                to_units = _tensor_product(units)
-                place = equation.places[term]
-                variances = (
-                    (to_units @ equation.covariance[place, place]) * to_units
-                ).sum(axis=1)
-                levels = product(
-                    *map(_levels, codings, (names[k] for k in (*term.sources, target)))
-                )
-                for level, coefficient, variance in zip(
-                    levels, to_units @ equation.of(term), variances
-                ):
-                    text = ", ".join(filter(None, [level[-1], *level[:-1]]))
-                    lag = term.delay + (preparation.lag > 0)
-                    effects.append(
-                        Effect(
-                            target,
-                            term.sources,
-                            lag,
-                            text,
-                            coefficient,
-                            np.sqrt(variance),
-                        )
-                    )
-    widths = np.diff(preparation.nodes.starts)
+            for term in terms:
+                if term in equation.places:
+                    effects += _term_effects(term, target, equation, preparation, names)
+    # The q-values allow for the coefficients of all simplices, chosen or not.
     n_terms = (order + 1) * comb(complex.n_nodes, order + 1) * len(preparation.delays)
-    return effects_table(
-        effects, order, complex.node_names, n_terms * widths.mean() ** (order + 1)
-    )
+    mean_width = np.diff(preparation.nodes.starts).mean()
+    n_searched = n_terms * mean_width ** (order + 1)
+    return effects_table(effects, order, complex.node_names, n_searched)
+
+
+def _term_effects(
+    term: Term,
+    target: int,
+    equation: Equation,
+    preparation: Preparation,
+    names: Sequence[Any],
+) -> Iterator[Effect]:
+    """Yield a term's effect in the user's units, for each combination of levels."""
+    source_codings = [preparation.nodes.codings[node] for node in term.sources]
+    target_coding = preparation.targets.codings[target]
+    codings = [*source_codings, target_coding]
+    if not all(coding.varies for coding in codings):
+        return
+    units = [*map(_source_units, source_codings), _target_units(target_coding)]
+    to_units = _kronecker(units)
+    place = equation.places[term]
+    coefficients = to_units @ equation.of(term)
+    variances = ((to_units @ equation.covariance[place, place]) * to_units).sum(axis=1)
+    node_names = [names[node] for node in (*term.sources, target)]
+    combinations = product(*map(_levels, codings, node_names))
+    lag = preparation.reported_lag(term.delay)
+    for levels, coefficient, variance in zip(combinations, coefficients, variances):
+        *source_levels, target_level = levels
+        text = ", ".join(level for level in (target_level, *source_levels) if level)
+        yield Effect(target, term.sources, lag, text, coefficient, np.sqrt(variance))
 
 
 def _terms_of(simplex: list[int], n_delays: int) -> Iterator[tuple[int, list[Term]]]:
@@ -114,6 +119,7 @@ def _terms_of(simplex: list[int], n_delays: int) -> Iterator[tuple[int, list[Ter
 
 
 def _curves_of(term: Term, target: int) -> list[Term]:
+    """Return the nonlinear terms that count toward the same edge as a line."""
     if term.shape != LINE:
         return []
     with_own_past = Term(PRODUCT, tuple(sorted([target, *term.sources])), term.delay)
@@ -121,7 +127,10 @@ def _curves_of(term: Term, target: int) -> list[Term]:
 
 
 def _about_mean(columns: Floats) -> Floats:
-    """Return the map from coefficients to each state's deviation, scaled for a mean square."""
+    """Return the map from coefficients to each state's deviation from the mean effect.
+
+    It is scaled so that the result's sum of squares is the mean square over the states.
+    """
     if columns.shape[1] == 2:  # half the difference, which keeps its sign
         return np.diff(columns) / 2
     return (columns - columns.mean(axis=1, keepdims=True)).T / np.sqrt(columns.shape[1])
@@ -141,7 +150,7 @@ def _state_scores(coding: Coding) -> Floats:
 
 
 def _source_units(coding: Coding) -> Floats:
-    """Return the map from coefficients to those of one unit, or of each later level."""
+    """Return the map from coefficients to a slope per unit, or contrasts with level 0."""
     if coding.is_numeric:
         return np.array([[1 / coding.unit]])
     steps = (coding.state_columns[:, 1:] - coding.state_columns[:, :1]).T
@@ -166,5 +175,5 @@ def _levels(coding: Coding, name: Any) -> list[str]:
     return [f"{name}={level}" for level in coding.level_names()[1:]]
 
 
-def _tensor_product(factors: list[Floats]) -> Floats:
+def _kronecker(factors: list[Floats]) -> Floats:
     return reduce(lambda left, right: np.asarray(np.kron(left, right), float), factors)

@@ -19,15 +19,19 @@ from ...regression import (
     term_statistics,
 )
 from ._design import LINE, Design, Term, term_columns
-from ._screen import WORTH_A_TRIAL, above, whitened_errors
+from ._screen import LEAST_SCREEN_Z, terms_above, whitened_residuals
 
-#: A link is fitted as curved if the curve has this p-value, and explains this share of what
-#: is left. So a nearly straight link keeps the slope that any linear model would give it.
-CURVED, CURVED_SHARE = 1e-3, 0.03
+#: A curve is kept if its p-value is below CURVE_P_VALUE, and it explains CURVE_SHARE of the
+#: residual variance. So a nearly straight link keeps the slope of a plain linear model.
+CURVE_P_VALUE = 1e-3
+CURVE_SHARE = 0.03
+#: The screen of the curves asks for only 1 / SCREEN_MARGIN of the z that this share needs,
+#: since its rough z is not adjusted for the other terms and may be too low.
+SCREEN_MARGIN = 4
 #: The prior here is weaker than the selection's, so as to leave the effects as they are.
 WEAK_RIDGE = 0.05
 
-#: Given a node and the place of a delay, some columns (width, n_rows).
+#: Given a node and the index of a delay, some columns (width, n_rows).
 Columns = Callable[[int, int], Floats]
 
 
@@ -41,37 +45,34 @@ class Equation:
     coefficients: Floats
     covariance: Floats
     #: The means of the adjustment's columns.
-    usual_adjustment: Floats
+    mean_adjustment: Floats
     #: The share of the response's variance that the terms explain.
     explained: float
     converged: bool
 
     @classmethod
     def fit(cls, design: Design, node: int, neighbours: Ints, pairs: Ints) -> Self:
-        """Regress on neighbours (m, 1), on products of pairs (t, 2), and on plain curves."""
+        """Regress on neighbours (m, 1), products of pairs (t, 2), and any clear curves."""
         preparation = design.preparation
         own = [] if preparation.simultaneous else [[node]]
         lines = design.at_each_delay(LINE, neighbours.tolist() + own)
         names = lines + design.products(node, pairs)
         sources = {(term.delay, term.sources[0]) for term in lines}
-        rows = design.complete_rows(
-            node, sorted(sources, key=lambda s: design.missing[s].sum())
-        )
+        most_complete_first = sorted(sources, key=lambda s: design.missing[s].sum())
+        rows = design.complete_rows(node, most_complete_first)
         response = design.response(node)[rows]
-        fit = regress(
-            design.family(node), design.terms(node, names, rows), response, WEAK_RIDGE
-        )
+        terms = design.terms(node, names, rows)
+        fit = regress(design.family(node), terms, response, WEAK_RIDGE)
         if lines and len(response) > 2 * len(fit.coefficients) and fit.converged:
             fit = _with_curves(design, node, lines, fit, rows)
         ends = fit.sizes.cumsum().tolist()
         places = dict(zip(fit.terms.names, map(slice, [0, *ends], ends)))
-        means = fit.terms.columns[: fit.terms.widths[0]].sum(axis=1) / max(
-            len(response), 1
-        )
+        adjustment = fit.terms.columns[: fit.terms.widths[0]]
+        means = adjustment.sum(axis=1) / max(len(response), 1)
         explained = 0.0
         if len(response) > len(fit.coefficients) and len(names):
-            left = np.square(response - fit.family.mean(fit.linear)).mean()
-            explained = max(1 - left / (response.var() + 1e-300), 0)
+            mean_square = np.square(response - fit.family.mean(fit.linear)).mean()
+            explained = max(1 - mean_square / (response.var() + 1e-300), 0)
         # A node without neighbours has no effect to report.
         covariance = np.full((len(fit.coefficients),) * 2, np.nan)
         if len(neighbours):
@@ -110,21 +111,22 @@ def _with_curves(
     design: Design, node: int, lines: list[Term], fit: Fit, rows: Mask
 ) -> Fit:
     """Return the fit with those curves of its lines that the data plainly show."""
-    errors = whitened_errors(fit, rows)[0]
-    least = CURVED_SHARE * len(fit.response)
-    # A rough z overlooks what the other terms hide, hence the margin.
-    curves = design.curved_terms(node, lines)
-    curves = above(max(WORTH_A_TRIAL, np.sqrt(least) / 4), curves, design, errors)
+    residuals = whitened_residuals(fit, rows)[0]
+    least_chi2 = CURVE_SHARE * len(fit.response)
+    least_z = max(LEAST_SCREEN_Z, np.sqrt(least_chi2) / SCREEN_MARGIN)
+    curves = terms_above(least_z, design.curved_terms(node, lines), design, residuals)
     if not curves:
         return fit
     terms = design.terms(node, fit.terms.names[1:] + curves, rows)
     quadratic = Quadratic.about(fit, terms)
     serial = design.preparation.targets.cleaning.serial
-    statistics = term_statistics(quadratic, serial=serial, least_z=-ndtri(CURVED / 2))
-    bars = np.maximum(chdtri(statistics.freedom, CURVED) / statistics.correction, least)
-    if not (statistics.classical > bars)[~quadratic.active].any():
+    critical_z = -ndtri(CURVE_P_VALUE / 2)
+    statistics = term_statistics(quadratic, serial=serial, least_z=critical_z)
+    critical_chi2 = chdtri(statistics.freedom, CURVE_P_VALUE) / statistics.correction
+    thresholds = np.maximum(critical_chi2, least_chi2)
+    if not (statistics.classical > thresholds)[~quadratic.active].any():
         return fit
-    active = stepwise(quadratic, np.where(quadratic.active, 0, bars))[0]
+    active = stepwise(quadratic, np.where(quadratic.active, 0, thresholds))[0]
     return regress(
         fit.family, terms.only(active), fit.response, WEAK_RIDGE, fit.by_term()
     )

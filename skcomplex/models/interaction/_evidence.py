@@ -10,15 +10,20 @@ from ...regression import two_sided_p
 from ...topology._indexing import faces_of, locate
 from ._design import Design
 
-#: No model is exact, so partial correlations of about the first size count as chance. Where
-#: rows drift or come in batches, that may rise to the second.
-NEGLIGIBLE, DOUBTFUL = 0.008, 0.05
-#: Among fewer nodes, the typical pair is linked, and shows nothing of chance.
+#: No model is exact, so partial correlations of about this size count as chance.
+NULL_CORRELATION = 0.008
+#: Where rows drift or come in batches, that size is estimated, up to this limit.
+LARGEST_NULL_CORRELATION = 0.05
+#: The estimate of the null's spread is this quantile of the pairs' |z|, over the divisor.
+NULL_QUANTILE, NULL_DIVISOR = 0.4, 0.75
+#: It needs this many nodes. Among fewer, the typical pair is linked, and so is not null.
 FEWEST_NODES = 10
-#: The best of a triple's z counts less the first, for being the best of three, and adds at
-#: most the second to the next best. Chosen on the measured tables and the pairwise trees.
-DISCOUNT, LARGEST_BONUS = 0.75, 1.5
-#: The share of an edge's level of significance that goes to its curved terms.
+#: The largest of a triple's three |z| is lowered by DISCOUNT, for being the best of three,
+#: and counts for at most LARGEST_BONUS more than the second largest. Both were chosen on
+#: the measured tables and the pairwise trees.
+DISCOUNT = 0.75
+LARGEST_BONUS = 1.5
+#: The share of an edge's significance level that is spent on its curved terms.
 CURVED_SHARE_OF_LEVEL = 0.1
 
 
@@ -28,9 +33,9 @@ class Tests:
 
     #: Of shape (n_simplices, n_regressions, n_delays).
     z: Floats
-    #: Whether a simplex has one coefficient in each, so that its z have a sign.
+    #: Whether a simplex has one coefficient in each regression, so that its z have a sign.
     signed: Mask
-    #: For pairs, those of their curved terms (n_simplices, n_terms); 0 if not tried.
+    #: For pairs, the z of their curved terms (n_simplices, n_terms); 0 if not tried.
     curved: Floats | None = None
 
     def scaled(self, factor: float) -> Self:
@@ -39,7 +44,10 @@ class Tests:
         return replace(self, z=factor * self.z, curved=curved)
 
     def pooled(self) -> Floats:
-        """Return Stouffer's z (n_simplices, n_delays), for one effect in all regressions."""
+        """Return Stouffer's z (n_simplices, n_delays), for one effect in all regressions.
+
+        It is 0 where there are several z without a sign, as those cannot be added.
+        """
         count = self.z.shape[1]
         usable = self.signed[:, None] | (count == 1)
         return usable * self.z.sum(axis=1) / np.sqrt(count)
@@ -47,22 +55,22 @@ class Tests:
     def p_values(self) -> Floats:
         """Return one for each simplex, by Bonferroni's bound over its statistics."""
 
-        def smallest(z: Floats) -> Floats:
-            return np.prod(z.shape[1:]) * two_sided_p(
-                np.abs(z).max(axis=(*range(1, z.ndim),))
-            )
+        def bonferroni(z: Floats) -> Floats:
+            n_tests = np.prod(z.shape[1:])
+            largest = np.abs(z).max(axis=tuple(range(1, z.ndim)))
+            return n_tests * two_sided_p(largest)
 
-        p_values = smallest(self.z)
+        p_values = bonferroni(self.z)
         if self.z.shape[1] > 1:
-            p_values = 2 * np.minimum(p_values, smallest(self.pooled()))
+            p_values = 2 * np.minimum(p_values, bonferroni(self.pooled()))
         if self.curved is not None:
             share = CURVED_SHARE_OF_LEVEL
-            p_values = np.minimum(p_values / (1 - share), smallest(self.curved) / share)
+            p_values = np.minimum(p_values / (1 - share), bonferroni(self.curved) / share)
         return np.minimum(p_values, 1)
 
 
 class Evidence(NamedTuple):
-    """The statistics that are weighed, and the p-values of the pairs and the triples."""
+    """The statistics behind the costs, and the p-values of the pairs and the triples."""
 
     pairs: Tests
     triples: Tests
@@ -73,21 +81,26 @@ class Evidence(NamedTuple):
         cls,
         design: Design,
         pair_z: Floats,
-        products: Floats,
+        product_z: Floats,
         pairs: Ints,
         triples: Ints,
     ) -> Self:
-        """Join z of shape (n_shapes, n_pairs, 2, n_delays) and (n_triples, 3, n_delays)."""
-        single = (design.widths == 1) & (np.diff(design.preparation.targets.starts) == 1)
+        """Combine the z that the regressions give to each pair, and to each triple.
+
+        `pair_z` has shape (n_shapes, n_pairs, 2, n_delays), with the lines first, and
+        `product_z` has shape (n_triples, 3, n_delays).
+        """
+        target_widths = np.diff(design.preparation.targets.starts)
+        one_column = (design.widths == 1) & (target_widths == 1)
         curves = np.moveaxis(pair_z[1:], 1, 0).reshape(len(pairs), -1)
-        of_pairs = Tests(pair_z[0], single[pairs].all(axis=1), curves)
-        of_triples = Tests(products, single[triples].all(axis=1))
+        of_pairs = Tests(pair_z[0], one_column[pairs].all(axis=1), curves)
+        of_triples = Tests(product_z, one_column[triples].all(axis=1))
         if design.preparation.simultaneous:
-            # The regressions then see the same moment, so they add no evidence.
+            # Both regressions of a pair test the same partial correlation: they count once.
             of_pairs = replace(of_pairs, z=of_pairs.z.mean(axis=1, keepdims=True))
             faces = locate(faces_of(triples), pairs)
             weakest_edges = np.abs(of_pairs.z[faces, 0, 0]).min(axis=1)
-            z, triple_p = _two_of_three(products[..., 0], weakest_edges)
+            z, triple_p = _two_of_three(product_z[..., 0], weakest_edges)
             of_triples = replace(of_triples, z=z[:, None, None])
         else:
             triple_p = of_triples.p_values()
@@ -101,7 +114,8 @@ def _two_of_three(z: Floats, weakest_edges: Floats) -> tuple[Floats, Floats]:
 
     Even in a pairwise model, the regression of a node on two of its neighbours may need
     their product. So a second regression must agree: the test of partial conjunction.
-    The best one adds to the z if all three pairs are linked, as a chain's ends are not.
+    The z is the second largest, plus a bonus from the largest. The bonus is limited by
+    the |z| of the weakest edge, so that a chain, whose ends are not linked, gets little.
     """
     _, second, best = np.sort(np.abs(z), axis=1).T
     bonus = np.minimum(np.minimum(second, weakest_edges / 2), LARGEST_BONUS)
@@ -110,11 +124,13 @@ def _two_of_three(z: Floats, weakest_edges: Floats) -> tuple[Floats, Floats]:
 
 
 def _spread_of_the_null(design: Design, pair_z: Floats) -> float:
-    """Return by how much a z must exceed what independent, exact rows would ask of it."""
-    n_steps, cleaning = len(design.steps), design.preparation.targets.cleaning
-    least, most = np.sqrt(1 + n_steps * np.square([NEGLIGIBLE, DOUBTFUL]))
+    """Return the standard deviation of z without a link. It is 1 only in an exact model."""
+    correlations = [NULL_CORRELATION, LARGEST_NULL_CORRELATION]
+    least, most = np.sqrt(1 + len(design.steps) * np.square(correlations))
+    cleaning = design.preparation.targets.cleaning
     if not cleaning.persistent.any() or design.n_nodes < FEWEST_NODES:
         return least
-    # What drift the cleaning leaves links all pairs a little: Efron's empirical null.
-    typical = np.quantile(np.abs(pair_z), 0.4) / 0.75
-    return np.clip(typical, least, most)
+    # Drift that the cleaning leaves links all pairs a little, so the spread is estimated
+    # from the pairs themselves: Efron's empirical null.
+    spread = np.quantile(np.abs(pair_z), NULL_QUANTILE) / NULL_DIVISOR
+    return np.clip(spread, least, most)

@@ -31,11 +31,11 @@ class FittedInteraction(FittedModel):
     preparation: Preparation
     complex: SimplicialComplex
     equations: Sequence[Equation]
-    #: For filling in. They differ in that a copy or a total may be a source.
-    predictors: Sequence[Equation]
+    #: The same, but a derived node, such as a copy or a total, may be a source.
+    imputing_equations: Sequence[Equation]
     curves: dict[int, Curve]
-    #: For each column, the size beyond which a new value counts no more as a source.
-    reach: Floats
+    #: For each source column, the size at which new values are clipped.
+    source_limits: Floats
     _transforms = True
 
     @classmethod
@@ -44,13 +44,17 @@ class FittedInteraction(FittedModel):
         cls, preparation: Preparation, signals: Signals, complex: SimplicialComplex
     ) -> Self:
         design = Design(preparation, preparation.apply(signals))
-        equations, predictors = [], []
-        for node, groups in enumerate(zip(*(_others(complex, k) for k in (1, 2)))):
-            usable = [g[~preparation.derived[g].any(axis=1)] for g in groups]
-            equations.append(equation := Equation.fit(design, node, *usable))
-            if len(usable[0]) < len(groups[0]):
-                equation = Equation.fit(design, node, *groups)
-            predictors.append(equation)
+        equations, imputing_equations = [], []
+        derived = preparation.derived
+        at_nodes = zip(_others(complex, 1), _others(complex, 2))
+        for node, (neighbours, pairs) in enumerate(at_nodes):
+            usable_neighbours = neighbours[~derived[neighbours].any(axis=1)]
+            usable_pairs = pairs[~derived[pairs].any(axis=1)]
+            equation = Equation.fit(design, node, usable_neighbours, usable_pairs)
+            equations.append(equation)
+            if len(usable_neighbours) < len(neighbours):
+                equation = Equation.fit(design, node, neighbours, pairs)
+            imputing_equations.append(equation)
         if not all(equation.converged for equation in equations):
             warn(
                 "A regression did not converge, so its weights and effects are rough. Check "
@@ -58,14 +62,16 @@ class FittedInteraction(FittedModel):
                 ConvergenceWarning,
             )
         curved = {
-            t.sources[0]
-            for e in predictors + equations
-            for t in e.terms
-            if t.shape in (SQUARE, SPLINE)
+            term.sources[0]
+            for equation in imputing_equations + equations
+            for term in equation.terms
+            if term.shape in (SQUARE, SPLINE)
         }
         curves = {node: design.curves[node] for node in curved}
-        reach = np.abs(design.sources).max(axis=(0, 2), initial=CLIP)[:, None]
-        return cls(preparation, complex, equations, predictors, curves, reach)
+        source_limits = np.abs(design.sources).max(axis=(0, 2), initial=CLIP)[:, None]
+        return cls(
+            preparation, complex, equations, imputing_equations, curves, source_limits
+        )
 
     @property
     def _column_types(self) -> list[str]:  # type: ignore[override]
@@ -74,16 +80,17 @@ class FittedInteraction(FittedModel):
     def score(self, signals: Signals) -> float:
         design = Design(self.preparation, self.preparation.apply(signals))
         design.curves |= self.curves
-        design.sources.clip(-self.reach, self.reach, out=design.sources)
+        design.sources.clip(-self.source_limits, self.source_limits, out=design.sources)
         total = 0.0
         for node, coding in enumerate(self.preparation.targets.codings):
             if coding.varies:
-                equation, rows = self.equations[node], design.complete_rows(node, [])
+                equation = self.equations[node]
+                rows = design.complete_rows(node, [])
+                response = design.response(node)[rows]
                 linear = equation.linear(design.terms(node, equation.terms, rows).columns)
-                total += equation.family.log_likelihood(
-                    design.response(node)[rows], linear
-                ).sum()
+                total += equation.family.log_likelihood(response, linear).sum()
                 if isinstance(equation.family, Gaussian):
+                    # The Jacobian, from the standardized scale to the user's units.
                     total -= rows.sum() * np.log(coding.unit)
         return float(total) / len(design.steps)
 
@@ -100,7 +107,7 @@ class FittedInteraction(FittedModel):
     def impute(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:
             self._decline("way to impute with targets", "Fit it without them.")
-        return self._completed(signals, self.predictors).imputed()
+        return self._completed(signals, self.imputing_equations).imputed()
 
     def denoise(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:  # the equations say nothing of the nodes
@@ -119,7 +126,7 @@ class FittedInteraction(FittedModel):
 
     def _completed(self, signals: Signals, equations: Sequence[Equation]) -> Completion:
         completion = Completion(
-            self.preparation, equations, self.curves, self.reach, signals
+            self.preparation, equations, self.curves, self.source_limits, signals
         )
         completion.fill()
         return completion

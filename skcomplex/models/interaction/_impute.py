@@ -1,4 +1,4 @@
-"""Missing values from the equations: each set to what the others predict, in sweeps."""
+"""Imputation: each missing value, or hole, is set to its prediction until all settle."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,15 +12,18 @@ from ..._utils.typing import Floats, Ints
 from ..._utils.warn import warn
 from ...regression import Curve, Gaussian
 from ...signals import Categories, Signals, categories_of, values_on, with_nodes
-from ._cleaning import MEMORY, autoregression
+from ._cleaning import AR_ORDER, autoregression
 from ._design import LINE
 from ._equation import Equation
 from ._prepare import Preparation
 
 #: The sweeps end when no value moves by more than this many standard deviations.
-TOLERANCE, MOST_SWEEPS = 0.01, 200
-#: Each sweep takes this much less of its step than the last, so that none can cycle.
-COOLING = 0.95
+TOLERANCE = 0.01
+MOST_SWEEPS = 200
+#: Sweep n takes the share DAMPING**n of its step, so that the values cannot cycle.
+DAMPING = 0.95
+#: The relative tolerance of the least squares within a Gauss-Newton step.
+LSQR_TOLERANCE = 1e-4
 
 
 class Completion:
@@ -31,14 +34,19 @@ class Completion:
         preparation: Preparation,
         equations: Sequence[Equation],
         curves: dict[int, Curve],
-        reach: Floats,
+        source_limits: Floats,
         signals: Signals,
     ) -> None:
-        self._preparation, self._nodes = preparation, preparation.nodes
-        self._equations, self._curves, self._reach = equations, curves, reach
-        self._signals, self._prepared = signals, preparation.apply(signals)
+        self._preparation = preparation
+        self._nodes = preparation.nodes
+        self._equations = equations
+        self._curves = curves
+        self._source_limits = source_limits
+        self._signals = signals
+        self._prepared = preparation.apply(signals)
         self._timeline = timeline = self._prepared.timeline
         cleaning = self._nodes.cleaning
+        # A series' own past stays in its column, since it helps to predict the holes.
         unfiltered = replace(cleaning, persistent=np.zeros_like(cleaning.persistent))
         columns, self._baselines, self._gains = unfiltered.apply(
             self._nodes.columns(self._prepared.values), timeline
@@ -46,40 +54,38 @@ class Completion:
         self._holes = np.isnan(columns[self._nodes.starts[:-1]])
         self._columns = np.nan_to_num(columns)
         #: For each column, the slopes of its own past that the cleaning takes out.
-        self._own_past = np.zeros((len(columns), MEMORY))
+        self._ar_slopes = np.zeros((len(columns), AR_ORDER))
         for place in np.flatnonzero(cleaning.persistent):
-            self._own_past[place] = autoregression(columns[place], timeline, MEMORY)
-        known = self._own_past.any(axis=1)
-        if known.any():  # a hidden column is taken to be as persistent as the others
-            self._own_past[cleaning.persistent & ~known] = self._own_past[known].mean(
-                axis=0
-            )
+            self._ar_slopes[place] = autoregression(columns[place], timeline, AR_ORDER)
+        known = self._ar_slopes.any(axis=1)
+        if known.any():
+            # A column with too few values for slopes of its own takes the others' mean.
+            mean_slopes = self._ar_slopes[known].mean(axis=0)
+            self._ar_slopes[cleaning.persistent & ~known] = mean_slopes
 
     def fill(self) -> None:
         """Move each guess to its expectation given the others, until none moves."""
         nodes = [
-            k
-            for k, c in enumerate(self._nodes.codings)
-            if c.varies and self._holes[k].any()
+            node
+            for node, coding in enumerate(self._nodes.codings)
+            if coding.varies and self._holes[node].any()
         ]
         in_series = [node for node in nodes if self._is_linked_in_time(node)]
-        rows_apart = not (self._preparation.lag or self._own_past.any())
+        one_by_one = sorted(set(nodes) - set(in_series))
+        independent_rows = not (self._preparation.lag or self._ar_slopes.any())
         pending = np.ones(self._holes.shape[1], dtype=bool)
         for sweep in range(MOST_SWEEPS):
-            before, share = self._columns[:, pending], COOLING**sweep
-            for node in sorted(set(nodes) - set(in_series)):
-                steps, span = (
-                    np.flatnonzero(self._holes[node] & pending),
-                    self._nodes.span(node),
-                )
-                expected = self._expected_columns(node, steps)
-                self._columns[span, steps] += share * (
-                    expected - self._columns[span, steps]
-                )
+            before = self._columns[:, pending]
+            share = DAMPING**sweep
+            for node in one_by_one:
+                steps = np.flatnonzero(self._holes[node] & pending)
+                span = self._nodes.span(node)
+                change = self._expected_columns(node, steps) - self._columns[span, steps]
+                self._columns[span, steps] += share * change
             if in_series:
                 self._smooth(in_series, share)
             moved = np.abs(self._columns[:, pending] - before).max(axis=0) > TOLERANCE
-            if rows_apart:  # a row with one hole is done after one sweep
+            if independent_rows:  # a row with one hole is done after one sweep
                 moved &= self._holes[:, pending].sum(axis=0) > 1
                 pending[pending] = moved
             if not moved.any():
@@ -88,15 +94,17 @@ class Completion:
 
     def imputed(self) -> Signals:
         """Return the signals with a value that the column could hold in each of its holes."""
-        values, categories = self._given(), dict(categories_of(self._signals))
+        values = self._given()
+        categories = dict(categories_of(self._signals))
         for node, coding in enumerate(self._nodes.codings):
             holes = np.isnan(values[node])
             if not holes.any():
                 continue
             guesses = self._likeliest(node, self._timeline.steps[holes])
             if coding.labels:
-                own = categories.get(node, Categories(())).labels or ()
-                labels = tuple(dict.fromkeys(own + coding.labels))
+                # The guesses are in the fit's codes, and the signals have their own.
+                given = categories.get(node, Categories(())).labels or ()
+                labels = tuple(dict.fromkeys(given + coding.labels))
                 codes = np.array([*map(labels.index, coding.labels), np.nan])
                 guesses = codes[np.nan_to_num(guesses, nan=-1).astype(int)]
                 categories[node] = Categories(labels, coding.column_type == "ordinal")
@@ -104,8 +112,9 @@ class Completion:
         return with_nodes(self._signals, values, categories)
 
     def denoised(self) -> Signals:
-        """Return each number, moved toward its prediction by the share that this explains."""
-        values, steps = self._given(), self._timeline.steps
+        """Return the signals, each number moved toward its prediction by the share R²."""
+        values = self._given()
+        steps = self._timeline.steps
         has_past = self._timeline.elapsed[steps] >= self._preparation.delays[-1]
         for node, coding in enumerate(self._nodes.codings):
             if coding.varies and not (coding.labels or coding.has_levels):
@@ -118,9 +127,10 @@ class Completion:
         return given.toarray() if sparse.issparse(given) else given.copy()
 
     def _is_linked_in_time(self, node: int) -> bool:
-        """Tell whether the later steps of a measurement tell of its holes."""
-        serial = self._preparation.lag or self._own_past[self._nodes.starts[node]].any()
-        return bool(serial) and isinstance(self._equations[node].family, Gaussian)
+        """Tell whether a node is a measurement whose holes also affect later steps."""
+        persistent = self._ar_slopes[self._nodes.starts[node]].any()
+        serial = bool(self._preparation.lag or persistent)
+        return serial and isinstance(self._equations[node].family, Gaussian)
 
     def _earlier(self, span: slice, steps: Ints, delay: int) -> Floats:
         """Return columns so many steps before; 0 before the start of a recording."""
@@ -128,37 +138,42 @@ class Completion:
         return columns * (self._timeline.elapsed[steps] >= delay) if delay else columns
 
     def _from_own_past(self, span: slice, steps: Ints) -> Floats | float:
-        slopes = self._own_past[span.start]
+        slopes = self._ar_slopes[span.start]
         if not slopes.any():
             return 0.0
         return sum(
-            b * self._earlier(span, steps, d) for d, b in enumerate(slopes, start=1)
+            slope * self._earlier(span, steps, delay)
+            for delay, slope in enumerate(slopes, start=1)
         )
 
     def _linear(self, node: int, steps: Ints) -> Floats:
+        """Return a node's linear predictors at some steps, given the current guesses."""
+
         def source(other: int, delay: int) -> Floats:
             span = self._nodes.span(other)
             columns = self._earlier(span, steps, self._preparation.delays[delay])
             columns -= self._from_own_past(span, steps)
-            return columns.clip(-self._reach[span], self._reach[span])
+            return columns.clip(-self._source_limits[span], self._source_limits[span])
 
         def curve(other: int, delay: int) -> Floats:
             return self._curves[other].columns(source(other, delay)[0])
 
-        equation, span = self._equations[node], self._nodes.span(node)
+        equation = self._equations[node]
+        span = self._nodes.span(node)
         adjustment = self._prepared.adjustments[:, steps]
-        if len(adjustment) < len(equation.usual_adjustment):
+        if len(adjustment) < len(equation.mean_adjustment):  # it has a baseline too
             baseline = self._baselines[span, steps] + self._from_own_past(span, steps)
             adjustment = np.vstack([adjustment, baseline])
         # A step outside a selection of samples has no covariates.
         adjustment = np.where(
-            np.isnan(adjustment), equation.usual_adjustment[:, None], adjustment
+            np.isnan(adjustment), equation.mean_adjustment[:, None], adjustment
         )
         return equation.linear(equation.columns(adjustment, source, curve))
 
     def _expected_columns(self, node: int, steps: Ints) -> Floats:
         coding, family = self._nodes.codings[node], self._equations[node].family
-        span, linear = self._nodes.span(node), self._linear(node, steps)
+        span = self._nodes.span(node)
+        linear = self._linear(node, steps)
         if isinstance(family, Gaussian):
             expected = linear + self._from_own_past(span, steps)
             if self._nodes.cleaning.degree is None and not self._baselines[span].any():
@@ -177,10 +192,10 @@ class Completion:
         return self._in_units(node, self._expected_columns(node, steps)[0], steps)
 
     def _in_units(self, node: int, column: Floats, steps: Ints) -> Floats:
-        coding, place = self._nodes.codings[node], self._nodes.starts[node]
-        return coding.centre + coding.unit * (
-            self._baselines[place, steps] + self._gains[place, steps] * column
-        )
+        coding = self._nodes.codings[node]
+        place = self._nodes.starts[node]
+        standard = self._baselines[place, steps] + self._gains[place, steps] * column
+        return coding.centre + coding.unit * standard
 
     def _likeliest(self, node: int, steps: Ints) -> Floats:
         """Return the mean; the nearest count or rating to it; or the likeliest category."""
@@ -188,21 +203,15 @@ class Completion:
         if not coding.varies:
             return np.full(len(steps), coding.limits[0])
         if isinstance(family, Gaussian):
-            return self._in_units(
-                node, self._columns[self._nodes.starts[node], steps], steps
-            )
-        if (
-            not coding.categories
-            and coding.column_type != "categorical"
-            and (coding.states % 1).any()
-        ):
-            return self._expected_values(
-                node, steps
-            )  # fractions are numbers, and no codes
+            column = self._columns[self._nodes.starts[node], steps]
+            return self._in_units(node, column, steps)
+        is_declared = bool(coding.categories) or coding.column_type == "categorical"
+        if not is_declared and (coding.states % 1).any():
+            # Fractional states are numbers rather than codes, so their mean makes sense.
+            return self._expected_values(node, steps)
         if not coding.is_numeric:
-            return coding.states[
-                family.probabilities(self._linear(node, steps)).argmax(axis=0)
-            ]
+            probabilities = family.probabilities(self._linear(node, steps))
+            return coding.states[probabilities.argmax(axis=0)]
         expected = self._expected_values(node, steps)
         if coding.column_type == "count":
             return expected.round()
@@ -210,8 +219,10 @@ class Completion:
 
     def _smooth(self, nodes: list[int], share: float) -> None:
         """Take a Gauss-Newton step on the errors of all equations that these holes enter."""
-        n_steps, everywhere = self._holes.shape[1], np.arange(self._holes.shape[1])
+        n_steps = self._holes.shape[1]
+        all_steps = np.arange(n_steps)
         holes = {node: np.flatnonzero(self._holes[node]) for node in nodes}
+        # The unknowns are the holes, node after node. Each equation has a row for each step.
         firsts = dict(zip(nodes, np.cumsum([0, *map(len, holes.values())])))
         errors: list[Floats] = []
         rows, places, slopes = [], [], []
@@ -222,40 +233,40 @@ class Completion:
             deviation = np.sqrt(equation.family.scale)
             column = self._columns[self._nodes.starts[target]]
             for source, delay, slope in entries:
-                later = np.minimum(holes[source] + delay, n_steps - 1)
-                inside = (later == holes[source] + delay) & (
-                    self._timeline.elapsed[later] >= delay
-                )
+                affected = holes[source] + delay
+                later = np.minimum(affected, n_steps - 1)
+                same_recording = self._timeline.elapsed[later] >= delay
+                inside = (affected < n_steps) & same_recording
                 rows.append(len(errors) * n_steps + later[inside])
                 places.append(firsts[source] + np.flatnonzero(inside))
                 slopes.append(np.full(inside.sum(), slope / deviation))
-            errors.append(
-                (self._expected_columns(target, everywhere)[0] - column) / deviation
-            )
+            expected = self._expected_columns(target, all_steps)[0]
+            errors.append((expected - column) / deviation)
         shape = len(errors) * n_steps, sum(map(len, holes.values()))
         coordinates = np.concatenate(rows), np.concatenate(places)
         jacobian = sparse.csr_array((np.concatenate(slopes), coordinates), shape)
-        step = lsqr(jacobian, np.concatenate(errors), atol=1e-4, btol=1e-4)[0]
+        residuals = np.concatenate(errors)
+        changes = lsqr(jacobian, residuals, atol=LSQR_TOLERANCE, btol=LSQR_TOLERANCE)[0]
         for node, steps in holes.items():
-            own = step[firsts[node] : firsts[node] + len(steps)]
-            self._columns[self._nodes.starts[node], steps] += share * own
+            change = changes[firsts[node] : firsts[node] + len(steps)]
+            self._columns[self._nodes.starts[node], steps] += share * change
 
     def _slopes(self, target: int) -> Iterator[tuple[int, int, float]]:
-        """Yield the node, the delay and the slope of each value in a measurement's error."""
+        """Yield (node, delay, slope) for each value on which a target's error depends.
+
+        Only measurements have such an error, and only its linear terms count.
+        """
         equation = self._equations[target]
-        if not (
-            isinstance(equation.family, Gaussian) and self._nodes.codings[target].varies
-        ):
+        varies = self._nodes.codings[target].varies
+        if not (varies and isinstance(equation.family, Gaussian)):
             return
         yield target, 0, 1.0
-        for delay, slope in enumerate(
-            self._own_past[self._nodes.starts[target]], start=1
-        ):
+        ar_slopes = self._ar_slopes[self._nodes.starts[target]]
+        for delay, slope in enumerate(ar_slopes, start=1):
             yield target, delay, -slope
-        for term in equation.terms if self._preparation.lag else ():
+        if not self._preparation.lag:
+            return
+        for term in equation.terms:
             if term.shape == LINE:
-                yield (
-                    term.sources[0],
-                    self._preparation.delays[term.delay],
-                    -equation.of(term)[0],
-                )
+                delay = self._preparation.delays[term.delay]
+                yield term.sources[0], delay, -equation.of(term)[0]

@@ -97,7 +97,7 @@ class Interaction(SignedModel):
         response_steps(timeline_of(signals), self._lag, signals.targets is not None)
 
     def _misfit(self, seen: Diagnosis) -> Kind | str | None:
-        # A longer lag may reach what a look at the last step misses.
+        # The diagnosis looks only one step back, so it cannot speak against a longer lag.
         other_timing = {0: SERIES, 1: SAMPLES}.get(self._lag)
         return seen.plain_kind if seen.plain_kind in (EPIDEMIC, other_timing) else None
 
@@ -107,18 +107,19 @@ class Interaction(SignedModel):
         responses = design.response_columns()
 
         def strengths(nodes: Ints) -> Floats:
-            rows = targets.starts[nodes[0] : nodes[-1] + 2]
-            squares = np.square(
-                responses[rows[0] : rows[-1]] @ design.sources.swapaxes(1, 2)
-            )
-            squares = np.add.reduceat(squares, rows[:-1] - rows[0], axis=1)
+            """Return the squared cross products of a run of targets with every source."""
+            starts = targets.starts[nodes[0] : nodes[-1] + 2]
+            block = responses[starts[0] : starts[-1]]
+            squares = np.square(block @ design.sources.swapaxes(1, 2))
+            # Sum over the columns of each target and source, and take the best delay.
+            squares = np.add.reduceat(squares, starts[:-1] - starts[0], axis=1)
             return np.add.reduceat(squares, sources.starts[:-1], axis=2).max(axis=0)
 
         return most_similar(strengths, signals.n_nodes, k, runtime)
 
     def _signed_costs(self, task: Task) -> SignedCosts:
         design = self._design(task.signals)
-        warn_of_redundancy(task.signals, design.preparation.equations)
+        warn_of_redundancy(task.signals, design.preparation.redundancies)
         return Selection(design, task).run()
 
     def _design(self, signals: Signals) -> Design:
@@ -127,9 +128,9 @@ class Interaction(SignedModel):
 
     @once_in_a_fit
     def _preparation(self, signals: Signals) -> Preparation:
-        return Preparation.fit(
-            signals, self._lag, read_column_types(self.column_types, signals)
-        )
+        lag = self._lag
+        column_types = read_column_types(self.column_types, signals)
+        return Preparation.fit(signals, lag, column_types)
 
     @property
     def _lag(self) -> int:

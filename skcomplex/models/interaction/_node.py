@@ -1,4 +1,4 @@
-"""The terms that one node's regression tries, and what it knows of them."""
+"""One node's regression during the selection: its stepwise choice of terms, and their z."""
 
 from collections.abc import Iterable
 from itertools import compress
@@ -19,18 +19,33 @@ from ...regression import (
     with_likelihood_ratios,
 )
 from ._design import LINE, PRODUCT, RIDGE, SPLINE, SQUARE, Design, Term
-from ._screen import RESCAN, Screen, above, whitened_errors
+from ._screen import RESCREEN, Screen, terms_above, whitened_residuals
 
-#: The z² that keeps a term of a selected simplex (Akaike's), and a curve of a neighbour.
-FAVOURED, NUISANCE = 2.0, 4.0
+#: The z² that a term of a selected simplex needs to be in the regression: Akaike's.
+FAVOURED_CHI2 = 2.0
+#: The z² that a nuisance term needs: a curve of a neighbour, or Tukey's term.
+NUISANCE_CHI2 = 4.0
+#: A favoured term that was left out gets another try if its z² reaches this.
+RETRY_CHI2 = FAVOURED_CHI2 + 1
 #: A new product needs this many times the z² of a new line, as there are more of them.
 PRODUCT_FACTOR = 1.8
-#: A z below this says nothing, under any variance.
-NOTHING = 1.0
-#: So many columns of products are tested at once.
+#: A z below this is no evidence under any variance, so it needs no robust one.
+NEGLIGIBLE_Z = 1.0
+#: A term that enters with a z above this calls for another round. A product does so only
+#: if the loss also fell below the share CLEAR_IMPROVEMENT of what it was.
+CLEAR_Z = 3
+CLEAR_IMPROVEMENT = 0.9
+#: A node with fewer known values gets no regression.
+FEWEST_ROWS = 4
+#: A batch of products has this many columns, or as many as the fit if that has more.
 BATCH_COLUMNS = 30
-#: Stands in for all the products that a bent link function would add.
+#: Tukey's term for non-additivity. It stands in for all the products that a wrong link
+#: function would add.
 TUKEY = Term("tukey")
+#: It needs at least this many lines.
+TUKEY_LINES = 3
+#: Their effective number, in which weak lines count for little, must exceed this.
+TUKEY_EFFECTIVE_LINES = 2.5
 #: Where each shape of a pair's terms goes in `pair_z`. A product is with the node itself.
 PAIR_SHAPES = {LINE: 0, SQUARE: 1, SPLINE: 2, PRODUCT: 3}
 
@@ -39,10 +54,12 @@ class NodeRegression:
     """The regression of one node on its possible neighbours, and on its own past."""
 
     def __init__(self, screen: Screen, node: int, neighbours: Ints) -> None:
-        self._screen, self.node = screen, node
+        self.node = node
+        self._screen = screen
         self._design: Design = screen.design
         preparation = self._design.preparation
         inputs = neighbours if preparation.simultaneous else np.append(neighbours, node)
+        #: The nodes that may be sources, in order.
         self.inputs = np.sort(inputs[~preparation.derived[inputs] | (inputs == node)])
         self._family = self._design.family(node)
         self._serial = preparation.targets.cleaning.serial
@@ -51,20 +68,21 @@ class NodeRegression:
         self._coefficients: dict[Term, Floats] = {}
         #: The sources, as (delay, node), without which a row is left out.
         self._needed: list[tuple[int, int]] = []
-        #: The statistic of each term of the last trial.
+        #: The z of each term that was last tested, and its `Statistics.correction`.
         self._z: dict[Term, float] = {}
         self._corrections: dict[Term, float] = {}
+        n_delays = self._design.n_delays
         #: For each shape, delay and input, the statistic of its term.
-        self.pair_z = np.zeros(
-            (len(PAIR_SHAPES), self._design.n_delays, len(self.inputs))
-        )
-        #: What the regression leaves, of shape (n_slopes, n_steps), and its mean square.
-        self.errors = np.zeros((0, 0), dtype=np.float32)
+        self.pair_z = np.zeros((len(PAIR_SHAPES), n_delays, len(self.inputs)))
+        #: The whitened residuals, of shape (n_slopes, n_steps).
+        self.residuals = np.zeros((0, 0), dtype=np.float32)
+        #: The mean square of the raw residuals: now, and when the curves were last screened.
         self.loss = self._curves_screened_at = np.inf
-        enough = self._design.complete_rows(node, []).sum() > 3
-        self.idle = not (
-            enough and len(self.inputs) and preparation.targets.codings[node].varies
-        )
+        n_rows = self._design.complete_rows(node, []).sum()
+        varies = preparation.targets.codings[node].varies
+        #: Whether there is nothing to fit.
+        self.idle = n_rows < FEWEST_ROWS or not len(self.inputs) or not varies
+        #: Whether another round would change nothing, unless it brings new terms.
         self.settled = self.idle
 
     def refit(self, neighbours: Ints, selected: Ints, candidates: Ints) -> None:
@@ -80,11 +98,12 @@ class NodeRegression:
         products = design.products(self.node, self._usable(candidates))
         if self.idle:
             return
-        # Within a sample, a product waits until it is selected: in the one regression of
-        # a triple that may be misspecified, products would only breed more.
+        # Within a sample, a product is tested but enters only once its triangle is selected.
+        # One of a triple's regressions may be misspecified, and a false product that entered
+        # there would draw in others.
         may_enter = [] if design.preparation.simultaneous else products
         if not (self.settled and self._has_tried(favoured, may_enter)):
-            self._revise(lines, favoured, may_enter)
+            self._reselect(lines, favoured, may_enter)
         if untested := [term for term in products if term not in self._z]:
             self._test(untested)
 
@@ -94,41 +113,45 @@ class NodeRegression:
         z = np.array([self._z.get(term, 0.0) for term in terms])
         return z.reshape(self._design.n_delays, -1).T
 
-    def _revise(
+    def _reselect(
         self, lines: list[Term], favoured: list[Term], products: list[Term]
     ) -> None:
+        """Screen for new terms, give each term its threshold, and choose among them."""
         design = self._design
         fit, rows = self._current_fit()
-        errors, weights = whitened_errors(fit, rows)
+        residuals, weights = whitened_residuals(fit, rows)
         if self.settled:
-            rivals = [term for term in self._z if term.shape == LINE]
+            screened = [term for term in self._z if term.shape == LINE]
         else:
             self.pair_z[:] = 0
-            self.pair_z[0], rivals = self._screen.lines(
-                self.inputs, fit, rows, errors, weights
+            self.pair_z[0], screened = self._screen.lines(
+                self.inputs, fit, rows, residuals, weights
             )
-        if self.loss < RESCAN * self._curves_screened_at:
-            rivals += self._screen.curves(self.node, self.inputs, errors)
+        if self.loss < RESCREEN * self._curves_screened_at:
+            screened += self._screen.curves(self.node, self.inputs, residuals)
             self._curves_screened_at = self.loss
         lines = lines + [term for term in self._active if term.shape == LINE]
-        strict = 2 * np.log(len(self.inputs)) + 2
+        # The risk inflation criterion, 2 log p, on top of Akaike's 2.
+        line_chi2 = 2 * np.log(len(self.inputs)) + 2
         thresholds = {
-            term: strict * (1 if term.shape == LINE else PRODUCT_FACTOR)
-            for term in (*self._active, *products, *rivals)
+            term: line_chi2 if term.shape == LINE else line_chi2 * PRODUCT_FACTOR
+            for term in (*self._active, *products, *screened)
         }
         curves = design.curved_terms(self.node, dict.fromkeys(lines))
-        # Within a sample, a sibling's curve may hide the parent's from a rough look.
-        simultaneous = design.preparation.simultaneous
-        likely = curves if simultaneous else above(NOTHING, curves, design, errors)
-        thresholds |= dict.fromkeys(
-            [t for t in curves if t in thresholds] + likely, NUISANCE
-        )
-        thresholds |= dict.fromkeys(favoured, FAVOURED)
+        nuisance = [term for term in curves if term in thresholds]
+        if design.preparation.simultaneous:
+            # All are tried, as the curve of one neighbour may hide another's from a rough z.
+            nuisance += curves
+        else:
+            nuisance += terms_above(NEGLIGIBLE_Z, curves, design, residuals)
+        thresholds |= dict.fromkeys(nuisance, NUISANCE_CHI2)
+        thresholds |= dict.fromkeys(favoured, FAVOURED_CHI2)
         terms = self._with_tukey_term(design.terms(self.node, thresholds, rows), fit)
-        self._note(*self._choose(fit, terms, thresholds), rows)
+        quadratic, statistics = self._choose(fit, terms, thresholds)
+        self._record(quadratic, statistics, rows)
 
     def _test(self, products: list[Term]) -> None:
-        """Give products a statistic, in batches, since they need none against each other."""
+        """Test each product against the current fit. Small batches keep the matrices small."""
         fit, rows = self._current_fit()
         sizes = self._design.widths[[term.sources for term in products]].prod(axis=1)
         batch_of = sizes.cumsum() // max(len(fit.terms.columns), BATCH_COLUMNS)
@@ -136,7 +159,7 @@ class NodeRegression:
             batch = list(compress(products, batch_of == number))
             terms = self._design.terms(self.node, self._active + batch, rows)
             quadratic = Quadratic.about(fit, terms)
-            statistics = term_statistics(quadratic, None, self._serial, NOTHING)
+            statistics = term_statistics(quadratic, None, self._serial, NEGLIGIBLE_Z)
             statistics = with_likelihood_ratios(quadratic, statistics, ~quadratic.active)
             self._z |= dict(zip(batch, statistics.z[-len(batch) :].tolist()))
 
@@ -146,15 +169,15 @@ class NodeRegression:
         return self._regress(terms, self._design.response(self.node)[rows]), rows
 
     def _usable(self, groups: Ints) -> Ints:
+        """Return the groups of sources that hold no derived node."""
         return groups[~self._design.preparation.derived[groups].any(axis=1)]
 
     def _has_tried(self, favoured: list[Term], products: list[Term]) -> bool:
-        """Tell whether a trial of these terms would bring nothing new."""
+        """Tell whether all these terms were tested, and no favoured one should now enter."""
         if not self._z.keys() >= {*favoured, *products}:
             return False
-        return all(
-            self._z[t] ** 2 < FAVOURED + 1 for t in set(favoured) - set(self._active)
-        )
+        left_out = set(favoured) - set(self._active)
+        return all(self._z[term] ** 2 < RETRY_CHI2 for term in left_out)
 
     def _regress(self, terms: Terms, response: Floats) -> Fit:
         fit = regress(self._family, terms, response, RIDGE, self._coefficients)
@@ -171,19 +194,19 @@ class NodeRegression:
         lines = fit.terms.among(
             t for t in self._active if t.shape == LINE and t.sources != (self.node,)
         )
-        if lines.sum() < 3:
+        if lines.sum() < TUKEY_LINES:
             return terms
-        own = fit.terms.only(lines)
+        line_terms = fit.terms.only(lines)
         slopes = fit.coefficients[lines.repeat(fit.sizes)]
-        parts = np.add.reduceat(
-            slopes[:, None] * own.columns, own.widths.cumsum() - own.widths
-        )
+        starts = line_terms.widths.cumsum() - line_terms.widths
+        # What each line adds to the linear predictor.
+        parts = np.add.reduceat(slopes[:, None] * line_terms.columns, starts)
         powers = np.square(parts).mean(axis=1)
-        if powers.sum() ** 2 <= 2.5 * powers @ powers:
+        # The effective number of lines is (Σ power)² / Σ power².
+        if powers.sum() ** 2 <= TUKEY_EFFECTIVE_LINES * powers @ powers:
             return terms
-        column = (
-            np.square(parts.sum(axis=0)) - np.square(parts).sum(axis=0)
-        ) / powers.sum()
+        cross_products = np.square(parts.sum(axis=0)) - np.square(parts).sum(axis=0)
+        column = cross_products / powers.sum()
         return Terms(
             [*terms.names, TUKEY],
             np.append(terms.widths, 1),
@@ -194,70 +217,73 @@ class NodeRegression:
         self, fit: Fit, terms: Terms, thresholds: dict[Term, float]
     ) -> tuple[Quadratic, Statistics]:
         """Return the fit of the terms whose z² passes its threshold, and the tests of all."""
-        pooled = np.array([term.shape == LINE for term in terms.names])
+        is_line = np.array([term.shape == LINE for term in terms.names])
         quadratic = Quadratic.about(fit, terms)
-        statistics = term_statistics(quadratic, pooled, self._serial, NOTHING)
-        p_values = two_sided_p(
-            np.sqrt([thresholds.get(t, NUISANCE) for t in terms.names])
-        )
+        statistics = term_statistics(quadratic, is_line, self._serial, NEGLIGIBLE_Z)
+        # Each threshold on z² becomes one on the classical chi-square, at the same p-value.
+        least_z = np.sqrt([thresholds.get(term, NUISANCE_CHI2) for term in terms.names])
+        p_values = two_sided_p(least_z)
         corrections = statistics.correction
         if self._family.is_categorical:
             # A term enters by its score, and stays by its likelihood ratio.
             known = np.array([self._corrections.get(term, 1) for term in terms.names])
             corrections = np.where(quadratic.active, known, 1 / statistics.dependence)
-        bars = chdtri(statistics.freedom, p_values) / corrections
-        choices = [stepwise(quadratic, bars)]
-        if terms.names[-1] == TUKEY and choices[0][0][-1]:
+        critical = chdtri(statistics.freedom, p_values) / corrections
+        active, criterion = stepwise(quadratic, critical)
+        if terms.names[-1] == TUKEY and active[-1]:
             # It may stand in for several real products, so the search also runs without it.
-            choices.append(stepwise(quadratic, np.append(bars[:-1], np.inf)))
-        active = min(choices, key=lambda choice: choice[1])[0]
+            other, other_criterion = stepwise(quadratic, np.append(critical[:-1], np.inf))
+            if other_criterion < criterion:
+                active = other
         if (active == quadratic.active).all():
             return quadratic, statistics
         quadratic = quadratic.moved_to(self._regress(terms.only(active), fit.response))
-        return quadratic, term_statistics(quadratic, pooled, self._serial, NOTHING)
+        return quadratic, term_statistics(quadratic, is_line, self._serial, NEGLIGIBLE_Z)
 
-    def _note(self, quadratic: Quadratic, statistics: Statistics, rows: Mask) -> None:
-        """Keep the statistics, and decide whether another trial could change them."""
+    def _record(self, quadratic: Quadratic, statistics: Statistics, rows: Mask) -> None:
+        """Keep the statistics, and decide whether another round could change them."""
         fit = quadratic.fit
         statistics = with_likelihood_ratios(quadratic, statistics, quadratic.active)
-        self._corrections = dict(
-            zip(quadratic.terms.names, statistics.correction.tolist())
-        )
-        self._z = dict(zip(quadratic.terms.names, statistics.z.tolist()))
+        names = quadratic.terms.names
+        self._corrections = dict(zip(names, statistics.correction.tolist()))
+        self._z = dict(zip(names, statistics.z.tolist()))
         self._active = [term for term in fit.terms.names if term.sources]
         for (shape, sources, delay), z in self._z.items():
             others = set(sources) - {self.node}
             if len(others) == 1:
                 place = self.inputs.searchsorted(others.pop())
                 self.pair_z[PAIR_SHAPES[shape], delay, place] = z
-        before = self.loss
-        self.errors = whitened_errors(fit, rows)[0]
+        last_loss = self.loss
+        self.residuals = whitened_residuals(fit, rows)[0]
         self.loss = _loss(fit)
-        # Only a new neighbour, or a far better fit, changes what is worth a trial.
-        news = [
-            term
+        # Only a new neighbour, or a far better fit, changes which terms the screen finds.
+        improved = self.loss < CLEAR_IMPROVEMENT * last_loss
+        found_new = any(
+            abs(self._z[term]) > CLEAR_Z and (len(term.sources) == 1 or improved)
             for term in set(self._active) - self._ever_active
-            if abs(self._z[term]) > 3
-            and (len(term.sources) == 1 or self.loss < 0.9 * before)
-        ]
+        )
         self._ever_active.update(self._active)
         needed = self._newly_needed(self._active, rows)
         self._needed += needed
-        self.settled = not (news or needed) and self._curves_screened_at < np.inf
+        self.settled = not (found_new or needed) and self._curves_screened_at < np.inf
 
     def _newly_needed(self, terms: Iterable[Term], rows: Mask) -> list[tuple[int, int]]:
-        """Return the sources whose gaps would lend a z above 1 to a stand-in, strongest first.
+        """Return the sources whose missing rows must now be left out, worst first.
 
-        Where a source is missing, its neighbours predict in its place. That gives them up
-        to the source's own z, times the share of such rows.
+        Where a source is missing, the nodes that correlate with it predict in its place.
+        That gives them a false z of up to the source's own, times the share of such rows.
+        A source is needed if this is not negligible.
         """
-        leaks: dict[tuple[int, int], float] = {}
-        for term in terms if self._design.missing.any() else ():
-            for source in ((term.delay, node) for node in term.sources):
-                leak = abs(self._z[term]) * self._design.missing[source][rows].mean()
-                leaks[source] = max(leak, leaks.get(source, 0))
-        ranked = sorted(leaks, key=leaks.__getitem__, reverse=True)
-        return [s for s in ranked if leaks[s] > 1 and s not in self._needed]
+        if not self._design.missing.any():
+            return []
+        false_z: dict[tuple[int, int], float] = {}
+        for term in terms:
+            for node in term.sources:
+                source = term.delay, node
+                z = abs(self._z[term]) * self._design.missing[source][rows].mean()
+                false_z[source] = max(z, false_z.get(source, 0))
+        ranked = sorted(false_z, key=false_z.__getitem__, reverse=True)
+        return [s for s in ranked if false_z[s] > NEGLIGIBLE_Z and s not in self._needed]
 
 
 def _loss(fit: Fit) -> float:

@@ -10,12 +10,28 @@ from ..._utils.typing import Floats, Ints
 from ..costing import Task, marginals
 from ._evidence import Tests
 
-#: A true effect has a z near one of these, give or take WIDTH times as much.
-EFFECTS, WIDTH = np.array([3.0, 4.5, 7.0, 12.0, 30.0]), 0.3
+#: The mixture's components: a true effect's mean z is normal about one of EFFECTS, with a
+#: standard deviation of WIDTH times that.
+EFFECTS = np.array([3.0, 4.5, 7.0, 12.0, 30.0])
+WIDTH = 0.3
 #: The prior share of edges that show in a curved term alone.
-CURVED = 0.01
-#: The prior number of triangles whose nodes have no links in pairs.
-PURE = 0.05
+CURVED_SHARE = 0.01
+#: The prior number of pure triangles: those whose nodes have no links in pairs.
+PURE_TRIANGLES = 0.05
+#: The rounds of expectation and maximisation (EM).
+EM_ROUNDS = 15
+#: EM starts from about this mean degree, but from no higher density of edges than the next.
+START_DEGREE = 2
+LARGEST_START_DENSITY = 0.3
+#: The share of the 3-cliques that are filled, at the start.
+START_FILLED = 0.05
+#: Neither share may exceed this. It is below a half, so a simplex always needs evidence.
+LARGEST_SHARE = 0.4
+#: Pseudo-counts for the two shares, as (successes, trials).
+DENSITY_PRIOR = 0.5, 1
+FILLED_PRIOR = 0.1, 5
+#: The pseudo-count that is spread evenly over the components of a mixture.
+MIXTURE_PRIOR = 3
 
 
 @dataclass(frozen=True)
@@ -30,42 +46,81 @@ class Odds:
 
 
 def fit_odds(pairs: Tests, triples: Tests, faces: Ints, task: Task) -> Odds:
-    """Fit the mixtures and the two densities by expectation and maximisation."""
-    curved, n_pairs = pairs.curved, len(pairs.z)
-    assert curved is not None
-    # A blank row gives the cost of the triples that were not screened.
+    """Fit the prior by EM, and return the costs under it.
+
+    The prior has a density of edges, a share of the 3-cliques that are filled, and a
+    mixture of effect sizes for each order. A cost is -log(Bayes factor) - logit(share).
+    """
+    edge_mixture = _Mixture(_log_factors(pairs))
+    # A last, blank row gives the cost of the triples that were not screened.
     blank = Tests(np.zeros((1, *triples.z.shape[1:])), np.ones(1, dtype=bool))
-    factors = [
-        _log_factors(pairs),
-        np.vstack([_log_factors(triples), _log_factors(blank)]),
-    ]
-    bent, tried = np.full(n_pairs, -np.inf), curved.any(axis=1)
-    bent[tried] = np.log(CURVED) + _log_mean(_log_mean(_alone(curved[tried]), 2), 1)
-    peaks = [f.max(axis=1) for f in factors]
-    scaled = [np.exp(f - peak[:, None]) for f, peak in zip(factors, peaks)]
-    shares = [np.full(f.shape[1], 1 / f.shape[1]) for f in factors]
-    density, filled = min(2 / task.n_nodes, 0.3), 0.05
-    for _ in task.runtime.rounds(15):
-        mixed = [f @ share for f, share in zip(scaled, shares)]
-        edge_costs = -np.logaddexp(peaks[0] + np.log(mixed[0]), bent) - logit(density)
-        triangle_costs = -peaks[1] - np.log(mixed[1]) - logit(filled)
+    triangle_mixture = _Mixture(np.vstack([_log_factors(triples), _log_factors(blank)]))
+    curved_factors = _curved_log_factors(pairs)
+    density = min(START_DEGREE / task.n_nodes, LARGEST_START_DENSITY)
+    filled = START_FILLED
+    for _ in task.runtime.rounds(EM_ROUNDS):
+        edge_factors = np.logaddexp(edge_mixture.log_factors(), curved_factors)
+        triangle_factors = triangle_mixture.log_factors()
+        edge_costs = -edge_factors - logit(density)
+        triangle_costs = -triangle_factors - logit(filled)
         edges, triangles = marginals(edge_costs, triangle_costs[:-1], faces)
-        for k, weights in enumerate([edges, np.append(triangles, 0)]):
-            counts = shares[k] * ((weights / mixed[k]) @ scaled[k]) + 3 / len(shares[k])
-            shares[k] = counts / counts.sum()
-        density = min((edges.sum() + 0.5) / (len(edges) + 1), 0.4)
-        filled = min((triangles.sum() + 0.1) / (edges[faces].prod(axis=1).sum() + 5), 0.4)
-    rest, triangle_costs = max(triangle_costs[-1], 0), triangle_costs[:-1]
-    # Three nodes may act together although no two of them do. A triple with evidence
-    # enough to stand out among all triples therefore pays for its edges.
-    surplus = (peaks[1] + np.log(mixed[1]))[:-1] - np.log(
-        comb(task.n_nodes, 3) / PURE + 1
-    )
-    if (pure := surplus > 0).any():
-        enough = -surplus - edge_costs[faces].clip(0).sum(axis=1)
-        triangle_costs[pure] = np.minimum(triangle_costs, enough)[pure]
+        edge_mixture.update(edges)
+        triangle_mixture.update(np.append(triangles, 0))
+        n_cliques = edges[faces].prod(axis=1).sum()
+        density = _share(edges.sum(), len(edges), DENSITY_PRIOR)
+        filled = _share(triangles.sum(), n_cliques, FILLED_PRIOR)
+    rest = max(triangle_costs[-1], 0)
+    triangle_costs = triangle_costs[:-1]
+    # Three nodes may act together although no two of them do. If a triple has evidence
+    # enough to stand out among all triples, its cost is lowered to make up for its edges'.
+    odds_against_pure = comb(task.n_nodes, 3) / PURE_TRIANGLES + 1
+    surplus = triangle_factors[:-1] - np.log(odds_against_pure)
+    pure = surplus > 0
+    if pure.any():
+        pure_costs = -surplus - edge_costs[faces].clip(0).sum(axis=1)
+        triangle_costs[pure] = np.minimum(triangle_costs, pure_costs)[pure]
         edges, triangles = marginals(edge_costs, triangle_costs, faces)
     return Odds(edge_costs, triangle_costs, rest, (edges, triangles))
+
+
+class _Mixture:
+    """The weights of the components, given log Bayes factors (n_simplices, n_components)."""
+
+    def __init__(self, log_factors: Floats) -> None:
+        # Each row is divided by its largest factor, so that none overflows.
+        self._peaks = log_factors.max(axis=1)
+        self._scaled = np.exp(log_factors - self._peaks[:, None])
+        n_components = log_factors.shape[1]
+        self._set_weights(np.full(n_components, 1 / n_components))
+
+    def log_factors(self) -> Floats:
+        """Return each simplex's log Bayes factor under the mixture."""
+        return self._peaks + np.log(self._mixed)
+
+    def update(self, probabilities: Floats) -> None:
+        """Take an EM step, given each simplex's probability of being in the complex."""
+        counts = self._weights * ((probabilities / self._mixed) @ self._scaled)
+        counts += MIXTURE_PRIOR / len(counts)
+        self._set_weights(counts / counts.sum())
+
+    def _set_weights(self, weights: Floats) -> None:
+        self._weights = weights
+        self._mixed = self._scaled @ weights
+
+
+def _share(successes: float, trials: float, prior: tuple[float, float]) -> float:
+    prior_successes, prior_trials = prior
+    return min((successes + prior_successes) / (trials + prior_trials), LARGEST_SHARE)
+
+
+def _curved_log_factors(pairs: Tests) -> Floats:
+    """Return what its curved terms add to each pair's Bayes factor, as a logarithm."""
+    assert pairs.curved is not None
+    log_factors = np.full(len(pairs.z), -np.inf)
+    tried = pairs.curved.any(axis=1)
+    by_term = _log_mean(_by_effect_size(pairs.curved[tried]), axis=2)
+    log_factors[tried] = np.log(CURVED_SHARE) + _log_mean(by_term, axis=1)
+    return log_factors
 
 
 def _log_factors(tests: Tests) -> Floats:
@@ -74,21 +129,23 @@ def _log_factors(tests: Tests) -> Floats:
     An effect acts at one delay. There it is the same in all regressions, or differs
     between them, or shows in only one.
     """
-    kinds = [_alone(tests.pooled())]
+    kinds = [_by_effect_size(tests.pooled())]
     if tests.z.shape[1] > 1:
-        alone = _alone(tests.z)
-        kinds += [alone.sum(axis=1), _log_mean(alone, axis=1)]
+        each = _by_effect_size(tests.z)
+        kinds += [each.sum(axis=1), _log_mean(each, axis=1)]
     return _log_mean(np.concatenate(kinds, axis=-1), axis=1)
 
 
-def _alone(z: Floats) -> Floats:
+def _by_effect_size(z: Floats) -> Floats:
     """Return the log Bayes factor (..., n_effects) of each size of effect, of either sign."""
-    z, variance = np.abs(z)[..., None], 1 + np.square(WIDTH * EFFECTS)
-    either = np.log1p(np.exp(-2 * z * EFFECTS / variance)) - np.log(2)
-    return (z**2 - (z - EFFECTS) ** 2 / variance - np.log(variance)) / 2 + either
+    z = np.abs(z)[..., None]
+    variance = 1 + np.square(WIDTH * EFFECTS)
+    both_signs = np.log1p(np.exp(-2 * z * EFFECTS / variance)) - np.log(2)
+    return (z**2 - (z - EFFECTS) ** 2 / variance - np.log(variance)) / 2 + both_signs
 
 
 def _log_mean(values: Floats, axis: int) -> Floats:
+    """Return log(mean(exp(values))), without overflow."""
     if values.shape[axis] == 1:
         return values.squeeze(axis)
     peak = values.max(axis, keepdims=True)

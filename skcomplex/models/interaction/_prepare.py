@@ -44,27 +44,27 @@ class Variables:
         values: Floats,
         timeline: Timeline,
         serial: bool,
-        at_once: bool,
+        simultaneous: bool,
     ) -> Self:
-        """Choose the cleaning. A node's own past is taken out only if nodes act `at_once`."""
+        """Choose the cleaning. Only a `simultaneous` model removes each node's own past."""
         widths = [coding.width for coding in codings]
         measured = np.repeat([c.column_type == "continuous" for c in codings], widths)
-        filtered = np.repeat([at_once and c.is_numeric for c in codings], widths)
+        filtered = np.repeat([simultaneous and c.is_numeric for c in codings], widths)
         columns = _columns(codings, values)
         cleaning = Cleaning.choose(columns, timeline, serial, measured, filtered)
         # The unit of a number is the deviation of what the cleaning leaves.
-        left = moments(cleaning.apply(columns, timeline).values[:, timeline.steps])[1]
-        codings = [
-            replace(coding, unit=coding.unit * left[start, 0])
-            if coding.is_numeric
-            else coding
-            for coding, start in zip(codings, np.cumsum(widths) - widths)
-        ]
+        cleaned = cleaning.apply(columns, timeline).values
+        deviations = moments(cleaned[:, timeline.steps])[1]
+        starts = np.cumsum(widths) - widths
+        codings = list(codings)
+        for node, (coding, start) in enumerate(zip(codings, starts)):
+            if coding.is_numeric:
+                codings[node] = replace(coding, unit=coding.unit * deviations[start, 0])
         return cls(codings, cleaning)
 
     @cached_property
     def starts(self) -> Ints:
-        """The first column of each variable, and the number of all."""
+        """The first column of each variable, and last the total number of columns."""
         return np.cumsum([0, *(coding.width for coding in self.codings)])
 
     def span(self, node: int) -> slice:
@@ -92,23 +92,24 @@ class Prepared(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Preparation:
-    """All that the training data settled. It holds no signals."""
+    """The codings and cleanings learned from the training data. It holds no signals."""
 
     lag: int
     nodes: Variables
     given_targets: Variables | None
     covariates: Sequence[tuple[Coding, Curve | None]]
     covariate_names: list[object] | None
-    equations: Sequence[Redundancy]
+    #: The linear relations that hold among the nodes, as for copies and totals.
+    redundancies: Sequence[Redundancy]
 
     @classmethod
     def fit(cls, signals: Signals, lag: int, column_types: Mapping[int, str]) -> Self:
         timeline, categories = timeline_of(signals), categories_of(signals)
         values = without_wild_values(dense(timeline.values))
         serial = lag > 0 or rows_may_be_serial(signals)
-        at_once = not lag and signals.targets is None
+        simultaneous = not lag and signals.targets is None
         codings = _codings(values[:, timeline.steps], categories, column_types)
-        nodes = Variables.fit(codings, values, timeline, serial, at_once)
+        nodes = Variables.fit(codings, values, timeline, serial, simultaneous)
         targets = None
         if signals.targets is not None:
             given = without_wild_values(signals.targets.T)
@@ -116,23 +117,22 @@ class Preparation:
             targets = Variables.fit(
                 _codings(given, {}, {}), spread, timeline, serial, False
             )
-        covariates, names = [], None
+        covariates = []
+        names = None
         if given_covariates := covariates_of(signals):
-            names, rows = (
-                given_covariates.names,
-                without_wild_values(given_covariates.values),
-            )
+            names = given_covariates.names
+            rows = without_wild_values(given_covariates.values)
             for coding, row in zip(_codings(rows, given_covariates.categories, {}), rows):
                 curve = Curve.fit(coding.columns(row)[0]) if coding.is_numeric else None
                 covariates.append((coding, curve))
         unordered = np.array([coding.column_type == "categorical" for coding in codings])
-        equations = find_redundancy(values[:, np.sort(timeline.steps)], unordered)
-        return cls(lag, nodes, targets, covariates, names, equations)
+        redundancies = find_redundancy(values[:, np.sort(timeline.steps)], unordered)
+        return cls(lag, nodes, targets, covariates, names, redundancies)
 
     @cached_property
     def derived(self) -> Mask:
-        """The nodes that follow from others, and so explain no third."""
-        nodes = [e.derived for e in self.equations if e.derived is not None]
+        """The nodes that are functions of others. The selection uses none as a source."""
+        nodes = [r.derived for r in self.redundancies if r.derived is not None]
         return np.isin(np.arange(len(self.nodes.codings)), nodes)
 
     @property
@@ -150,26 +150,28 @@ class Preparation:
         """How many steps before a response its sources lie."""
         return delays_for(self.lag, self.given_targets is not None)
 
+    def reported_lag(self, delay: int) -> int:
+        """Return the lag that the user sees for an index into `delays`."""
+        return delay + 1 if self.lag else delay
+
     def apply(self, signals: Signals) -> Prepared:
         """Read signals as the training data were read."""
-        if signals.X0 is None or (self.given_targets is None) != (
-            signals.targets is None
-        ):
-            having = "without" if self.given_targets is None else "with"
+        had_targets = self.given_targets is not None
+        has_targets = signals.targets is not None
+        if signals.X0 is None or has_targets != had_targets:
+            having = "with" if had_targets else "without"
             raise ValueError(f"This needs X0, {having} targets, as fit had.")
         timeline, categories = timeline_of(signals), categories_of(signals)
+        rows = zip(self.nodes.codings, dense(timeline.values))
         values = np.array(
             [
                 coding.recode(row, categories.get(k), f"Node {node_label(signals, k)}")
-                for k, (coding, row) in enumerate(
-                    zip(self.nodes.codings, dense(timeline.values))
-                )
+                for k, (coding, row) in enumerate(rows)
             ]
         )
-        values = target_values = without_wild_values(values)
-        sources = targets = self.nodes.cleaning.apply(
-            self.nodes.columns(values), timeline
-        )
+        values = without_wild_values(values)
+        sources = self.nodes.cleaning.apply(self.nodes.columns(values), timeline)
+        target_values, targets = values, sources
         if self.given_targets and signals.targets is not None:
             target_values = timeline.spread(without_wild_values(signals.targets.T))
             columns = self.given_targets.columns(target_values)
@@ -178,11 +180,11 @@ class Preparation:
         return Prepared(timeline, values, sources, target_values, targets, adjustments)
 
     def _adjustments(self, signals: Signals) -> Floats:
+        """Return the constant, and each covariate's columns, indicator of NaN and curve."""
         given = covariates_of(signals)
         rows = without_wild_values(given.values) if given else np.empty((0, 0))
-        if len(rows) != len(self.covariates) or (
-            given and given.names != self.covariate_names
-        ):
+        names_differ = given.names != self.covariate_names if given else False
+        if len(rows) != len(self.covariates) or names_differ:
             wanted = self.covariate_names or f"{len(self.covariates)} covariate(s)"
             raise ValueError(
                 f"The fit had {wanted}. Give the same, in the same order, with "
@@ -192,7 +194,7 @@ class Preparation:
         for place, ((coding, curve), row) in enumerate(zip(self.covariates, rows)):
             categories = given.categories.get(place) if given else None
             columns = coding.columns(coding.recode(row, categories, f"Covariate {place}"))
-            parts += [np.nan_to_num(columns), 1.0 * np.isnan(columns[:1])]
+            parts += [np.nan_to_num(columns), np.isnan(columns[:1]).astype(float)]
             if curve:
                 parts.append(curve.columns(columns[0]))
         return np.vstack(parts)
@@ -200,7 +202,8 @@ class Preparation:
 
 def delays_for(lag: int, has_targets: bool) -> Ints:
     """Return the delays of the sources. A target already stands for the next step."""
-    return np.arange(max(lag, 1)) + (lag > 0 and not has_targets)
+    first = 1 if lag > 0 and not has_targets else 0
+    return first + np.arange(max(lag, 1))
 
 
 def response_steps(timeline: Timeline, lag: int, has_targets: bool) -> Ints:
@@ -220,7 +223,8 @@ def _codings(
 ) -> list[Coding]:
     codings = []
     for place, row in enumerate(values):
-        known, declared = row[~np.isnan(row)], categories.get(place)
+        known = row[~np.isnan(row)]
+        declared = categories.get(place)
         column_type = column_types.get(place) or infer_column_type(known, declared)
         if not declared and column_types.get(place) in ("binary", "ordinal"):
             declared = Categories(None, ordered=True)

@@ -12,8 +12,9 @@ from ._design import PRODUCT, Term
 from ._equation import Equation
 from ._prepare import Preparation
 
-#: A measurement is shown along the first quantiles, or held at the second.
-ALONG, HELD = np.linspace(0.02, 0.98, 49), [0.1, 0.5, 0.9]
+#: The quantiles of a number along the horizontal axis, and of one that is held fixed.
+ALONG = np.linspace(0.02, 0.98, 49)
+HELD = [0.1, 0.5, 0.9]
 #: Of a node that is held, at most so many states are shown: the most common.
 MOST_LINES = 8
 #: The bands are percentiles over so many draws of the coefficients.
@@ -48,16 +49,16 @@ def profile_of(
 ) -> Profile:
     """Predict a target from two nodes, at their strongest lag, with all else at its mean."""
     target, first, second = nodes
-    codings, pair = preparation.nodes.codings, tuple(sorted([first, second]))
+    codings = preparation.nodes.codings
+    pair = tuple(sorted([first, second]))
     products = [
         equation.of(Term(PRODUCT, pair, d)) for d in range(len(preparation.delays))
     ]
     strongest = int(np.argmax([np.linalg.norm(product) for product in products]))
     along = _axis(codings[first], signals, first, ALONG, most=np.inf)
     held = _axis(codings[second], signals, second, HELD, most=MOST_LINES)
-    grid = dict(
-        zip((first, second), (x.ravel() for x in np.meshgrid(along.values, held.values)))
-    )
+    along_grid, held_grid = np.meshgrid(along.values, held.values)
+    grid = {first: along_grid.ravel(), second: held_grid.ravel()}
     size = len(grid[first])
 
     def source(node: int, delay: int) -> Floats:
@@ -66,27 +67,25 @@ def profile_of(
         return np.zeros((codings[node].width, size))
 
     def curve(node: int, delay: int) -> Floats:
-        shown = node in grid and delay == strongest
-        return shown * curves[node].columns(source(node, delay)[0])
+        columns = curves[node].columns(source(node, delay)[0])
+        return columns if node in grid and delay == strongest else np.zeros_like(columns)
 
-    columns = equation.columns(
-        equation.usual_adjustment[:, None].repeat(size, 1), source, curve
-    )
+    adjustment = equation.mean_adjustment[:, None].repeat(size, axis=1)
+    columns = equation.columns(adjustment, source, curve)
     draws = np.random.default_rng(0).multivariate_normal(
         equation.coefficients,
         np.nan_to_num(equation.covariance),
         DRAWS,
         check_valid="ignore",
     )
-    linear = linear_predictors(
-        equation.family, np.vstack([equation.coefficients, draws]), columns
-    )
-    means, state = _shown(
-        preparation.targets.codings[target], linear.reshape(len(linear), -1), size
-    )
+    # The estimate comes first, and then the draws.
+    coefficients = np.vstack([equation.coefficients, draws])
+    linear = linear_predictors(equation.family, coefficients, columns)
+    linear = linear.reshape(len(linear), -1)
+    means, state = _predictions(preparation.targets.codings[target], linear, size)
     means = means.reshape(DRAWS + 1, len(held.values), -1)
     bands = np.stack([means[0], *np.quantile(means[1:], [0.025, 0.975], axis=0)])
-    return Profile(along, held, bands, state, strongest + (preparation.lag > 0))
+    return Profile(along, held, bands, state, preparation.reported_lag(strongest))
 
 
 def _axis(
@@ -97,26 +96,26 @@ def _axis(
     most: float,
 ) -> Axis:
     if not coding.is_numeric or coding.labels:
-        shown = np.sort(
-            np.argsort(-coding.shares, kind="stable")[
-                : int(min(most, len(coding.shares)))
-            ]
-        )
+        n_shown = int(min(most, len(coding.shares)))
+        commonest_first = np.argsort(-coding.shares, kind="stable")
+        shown = np.sort(commonest_first[:n_shown])
         return Axis(coding.states[shown], [coding.level_names()[k] for k in shown])
     row = dense(values_on(signals, 0)[[node]])[0]
     values = coding.recode(row, categories_of(signals).get(node), "A node")
     return Axis(np.unique(np.nanquantile(values, quantiles, method="nearest")), None)
 
 
-def _shown(coding: Coding, linear: Floats, size: int) -> tuple[Floats, str | None]:
+def _predictions(coding: Coding, linear: Floats, size: int) -> tuple[Floats, str | None]:
     """Return the mean; or for categories, the probability of the one that varies most."""
     family = coding.family
     if isinstance(family, Gaussian):
         return coding.centre + coding.unit * linear[0], None
     if not family.is_categorical:
         return family.mean(linear), None
-    chances = family.probabilities(linear)
+    probabilities = family.probabilities(linear)
     if coding.is_numeric:
-        return coding.states @ chances, None
-    state = 1 if len(chances) == 2 else int(chances[:, :size].var(axis=1).argmax())
-    return chances[state], coding.level_names()[state]
+        return coding.states @ probabilities, None
+    state = 1
+    if len(probabilities) > 2:
+        state = int(probabilities[:, :size].var(axis=1).argmax())
+    return probabilities[state], coding.level_names()[state]

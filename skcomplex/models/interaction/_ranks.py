@@ -10,8 +10,11 @@ from ._prepare import Preparation, Prepared, response_steps
 
 #: Normal scores and plain values are compared on at most this many columns.
 COMPARED = 300
-#: With a lag, curves absorb a mild skew, and ranks would bend the couplings.
+#: With a lag, normal scores must beat the plain values by this factor: curves absorb a mild
+#: skew anyway, and ranks would make linear couplings nonlinear.
 PREFERENCE_FOR_PLAIN = 1.1
+#: Without a lag, the plain values only win ties.
+TIE_BREAK = 1 + 1e-9
 
 
 def robust_design(preparation: Preparation, prepared: Prepared) -> Design:
@@ -20,7 +23,8 @@ def robust_design(preparation: Preparation, prepared: Prepared) -> Design:
     unbounded = [
         coding.column_type in ("continuous", "count") for coding in nodes.codings
     ]
-    rows, steps = nodes.starts[:-1][unbounded], timeline.steps
+    rows = nodes.starts[:-1][unbounded]
+    steps = timeline.steps
 
     def clipped(columns: Floats) -> Floats:
         columns = columns.copy()
@@ -38,16 +42,16 @@ def robust_design(preparation: Preparation, prepared: Prepared) -> Design:
         sources = prepared.sources._replace(values=clipped(plain))
         return Design(preparation, prepared._replace(sources=sources))
     # Ranks undo a skew. They are taken before the cleaning, or after it.
-    rivals = [
-        plain,
-        nodes.cleaning.apply(ranked(nodes.columns(prepared.values)), timeline).values,
-    ]
+    ranked_first = nodes.cleaning.apply(ranked(nodes.columns(prepared.values)), timeline)
+    versions = [plain, ranked_first.values]
     if prepared.sources.expected.any():
-        rivals.append(ranked(plain))
-    responses = response_steps(timeline, preparation.lag, False)
-    strengths = [_linearity(clipped(x), responses, preparation.delays[0]) for x in rivals]
-    strengths[0] *= PREFERENCE_FOR_PLAIN if preparation.lag else 1 + 1e-9
-    best = prepared.sources._replace(values=clipped(rivals[int(np.argmax(strengths))]))
+        versions.append(ranked(plain))
+    responses = response_steps(timeline, preparation.lag, has_targets=False)
+    delay = preparation.delays[0]
+    linearities = [_linearity(clipped(version), responses, delay) for version in versions]
+    linearities[0] *= PREFERENCE_FOR_PLAIN if preparation.lag else TIE_BREAK
+    most_linear = versions[int(np.argmax(linearities))]
+    best = prepared.sources._replace(values=clipped(most_linear))
     return Design(preparation, prepared._replace(sources=best, targets=best))
 
 
@@ -62,8 +66,9 @@ def _linearity(columns: Floats, steps: Ints, delay: int) -> float:
 
 
 def _log_determinant(rows: Floats) -> float:
-    """Return that of the correlations, shrunk the more, the fewer the samples."""
-    products, identity = rows @ rows.T, np.eye(len(rows))
+    """Return log det of the correlations, which are shrunk more if samples are few."""
+    products = rows @ rows.T
+    identity = np.eye(len(rows))
     lengths = np.sqrt(products.diagonal()) + 1e-100
     weight = 1 / (1 + 1e-3 + len(rows) / rows.shape[1])
     correlations = products / np.outer(lengths, lengths)

@@ -1,4 +1,4 @@
-"""Regress, weigh the evidence, solve, and again, until the complex stops growing."""
+"""The selection: regress, turn the tests into costs and solve, until nothing is added."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,13 +24,17 @@ from ._design import Design
 from ._evidence import Evidence
 from ._node import PAIR_SHAPES, NodeRegression
 from ._odds import fit_odds
-from ._screen import RESCAN, Screen, most_promising
+from ._screen import RESCREEN, Screen, most_promising
 
+#: After so many rounds the selection gives up, with a warning.
 MOST_ROUNDS = 25
-#: For each node, the most 3-cliques that are tried besides those that the scan finds.
+#: The selected edges' 3-cliques all become candidates, if there are at most so many per node.
 MOST_CLIQUES = 30
-#: A guess at the seconds that weighing takes for one pair at one delay.
-WEIGHING_SECONDS = 3e-6
+#: A guess at the seconds that `_costs` takes for one pair at one delay. A time limit must
+#: leave room for that.
+COSTING_SECONDS = 3e-6
+#: Costs are rounded to this many decimals.
+DECIMALS = 6
 
 
 class Selection:
@@ -44,29 +48,33 @@ class Selection:
         # For each node, the positions of its pairs, and its place in them.
         self._pairs_at = by_node(task.pairs, task.n_nodes)
         self._screen = Screen(design)
-        self._nodes = [
+        self._regressions = [
             NodeRegression(self._screen, node, task.pairs[rows, 1 - place])
             for node, (rows, place) in enumerate(self._pairs_at)
         ]
-        self._edges, self._triangles = task.required, no_simplices(2)
+        self._edges = task.required
+        self._triangles = no_simplices(2)
+        # The triples that get a test.
         self._candidates = no_simplices(2)
-        self._scans = [(no_simplices(2), np.empty(0))] * task.n_nodes
-        self._scanned_at = np.full(task.n_nodes, np.inf)
+        # For each node, the triples and the rough z² of its last screen, and its loss then.
+        self._screened = [(no_simplices(2), np.empty(0))] * task.n_nodes
+        self._screened_at = np.full(task.n_nodes, np.inf)
 
     def run(self) -> SignedCosts:
         """Return the costs of the last round."""
         for number in range(1, MOST_ROUNDS + 1):
-            products = self._refit()
-            if all(node.loss == np.inf for node in self._nodes):
+            product_z = self._refit()
+            if all(node.loss == np.inf for node in self._regressions):
                 return self._without_evidence()
-            costs = self._weigh(products)
+            costs = self._costs(product_z)
             grew = self._select(costs.lists)
             self._runtime.report(
                 f"refit {number}: {len(self._edges)} edges, {len(self._triangles)} "
                 f"triangles, {len(self._candidates)} triples tried"
             )
-            grew |= self._task.order > 1 and self._add_candidates()
-            settled = not grew and all(node.settled for node in self._nodes)
+            if self._task.order > 1:
+                grew |= self._add_candidates()
+            settled = not grew and all(node.settled for node in self._regressions)
             if self._runtime.expired() or settled:
                 break
         else:
@@ -79,60 +87,64 @@ class Selection:
 
     def _without_evidence(self) -> SignedCosts:
         """Return one cost for all simplices, as no regression could be fitted."""
-        cost = round(np.log(self._task.n_nodes), 6)
+        task = self._task
+        cost = round(np.log(task.n_nodes), DECIMALS)
+        orders = (1, 2)[: task.order]
         return SignedCosts(
-            [
-                screened(self._task, no_simplices(order), np.empty(0), cost)
-                for order in (1, 2)[: self._task.order]
-            ]
+            [screened(task, no_simplices(order), np.empty(0), cost) for order in orders]
         )
 
     def _refit(self) -> Floats:
         """Refit each node, and return the candidates' statistics (m, 3, n_delays)."""
-        arrays = self._edges, self._triangles, self._candidates
-        at_nodes = [by_node(array, self._task.n_nodes) for array in arrays]
+        edges_at = by_node(self._edges, self._task.n_nodes)
+        triangles_at = by_node(self._triangles, self._task.n_nodes)
+        candidates_at = by_node(self._candidates, self._task.n_nodes)
         z = np.zeros((*self._candidates.shape, self._design.n_delays))
-        weighing = WEIGHING_SECONDS * len(self._task.pairs) * self._design.n_delays
+        costing_seconds = COSTING_SECONDS * len(self._task.pairs) * self._design.n_delays
 
         def refit(regression: NodeRegression) -> None:
             node = regression.node
-            others = [_without(node, a[at[node][0]]) for a, at in zip(arrays, at_nodes)]
-            if not self._runtime.expired(needed=weighing):
-                regression.refit(*others)
-            z[at_nodes[2][node]] = regression.product_z(others[2])
+            rows, places = candidates_at[node]
+            neighbours = _without(node, self._edges[edges_at[node][0]])
+            selected = _without(node, self._triangles[triangles_at[node][0]])
+            candidates = _without(node, self._candidates[rows])
+            if not self._runtime.expired(needed=costing_seconds):
+                regression.refit(neighbours, selected, candidates)
+            z[rows, places] = regression.product_z(candidates)
 
-        self._runtime.each(refit, self._nodes)
+        self._runtime.each(refit, self._regressions)
         return z
 
-    def _weigh(self, products: Floats) -> SignedCosts:
+    def _costs(self, product_z: Floats) -> SignedCosts:
+        """Return the costs, from the pairs' z in the regressions and the candidates' z."""
         task, design = self._task, self._design
         z = np.zeros((len(PAIR_SHAPES), *task.pairs.shape, design.n_delays))
-        for regression, (rows, place) in zip(self._nodes, self._pairs_at):
+        for regression, (rows, place) in zip(self._regressions, self._pairs_at):
             others = task.pairs[rows, 1 - place]
             used = ~design.preparation.derived[others]
             inputs = regression.inputs.searchsorted(others[used])
             z[:, rows[used], place[used]] = regression.pair_z[..., inputs].swapaxes(1, 2)
         faces = locate(faces_of(self._candidates), task.pairs)
-        evidence = Evidence.of(design, z, products, task.pairs, self._candidates)
+        evidence = Evidence.of(design, z, product_z, task.pairs, self._candidates)
         odds = fit_odds(evidence.pairs, evidence.triples, faces, task)
+        edge_costs = odds.edge_costs.round(DECIMALS)
+        triangle_costs = odds.triangle_costs.round(DECIMALS)
         lists = [
-            screened(task, task.pairs, odds.edge_costs.round(6)),
-            screened(
-                task, self._candidates, odds.triangle_costs.round(6), round(odds.rest, 6)
-            ),
+            screened(task, task.pairs, edge_costs),
+            screened(task, self._candidates, triangle_costs, round(odds.rest, DECIMALS)),
         ]
         return SignedCosts(lists, odds.probabilities, evidence.p_values)
 
     def _select(self, lists: Sequence[Any]) -> bool:
         """Add the simplices of the best complex, and tell whether any is new."""
         runtime = replace(self._runtime, presolve=True, exact=False, verbose=False)
-        problem = Problem(
-            self._task.n_nodes, [t.listed for t in lists], self._task.required
-        )
-        found, count = solve(problem.program([0, 0]), runtime), self._size
+        shortlists = [cost_list.listed for cost_list in lists]
+        problem = Problem(self._task.n_nodes, shortlists, self._task.required)
+        found = solve(problem.program([0, 0]), runtime)
+        size_before = self._size
         self._edges = unique(self._edges, found.edges)
         self._triangles = unique(self._triangles, found.triangles)
-        return self._size > count
+        return self._size > size_before
 
     @property
     def _size(self) -> int:
@@ -140,29 +152,32 @@ class Selection:
 
     def _add_candidates(self) -> bool:
         """Add the triples worth a statistic, and tell whether any is new."""
-        task, count = self._task, len(self._candidates)
+        task = self._task
+        n_before = len(self._candidates)
 
-        def scan(regression: NodeRegression) -> None:
+        def screen(regression: NodeRegression) -> None:
             node = regression.node
-            improved = regression.loss < RESCAN * self._scanned_at[node]
+            improved = regression.loss < RESCREEN * self._screened_at[node]
             if improved and not self._runtime.expired():
                 triples, z = self._screen.products(
-                    node, regression.inputs, regression.errors
+                    node, regression.inputs, regression.residuals
                 )
                 allowed = spanned_by(triples, task.pairs, task.n_nodes)
-                self._scans[node] = triples[allowed], z[allowed]
-                self._scanned_at[node] = regression.loss
+                self._screened[node] = triples[allowed], z[allowed]
+                self._screened_at[node] = regression.loss
 
-        before = self._scanned_at.copy()
-        self._runtime.each(scan, self._nodes, alone=False)
+        before = self._screened_at.copy()
+        self._runtime.each(screen, self._regressions, alone=False)
         found = [self._candidates]
-        if (self._scanned_at < before).any():
-            found.append(most_promising(self._scans, self._edges, self._design.widths))
-        if len(cliques := all_cofaces(self._edges)) <= MOST_CLIQUES * task.n_nodes:
+        if (self._screened_at < before).any():
+            found.append(most_promising(self._screened, self._edges, self._design.widths))
+        cliques = all_cofaces(self._edges)
+        if len(cliques) <= MOST_CLIQUES * task.n_nodes:
             found.append(cliques)
         self._candidates = unique(*found)
-        return len(self._candidates) > count
+        return len(self._candidates) > n_before
 
 
 def _without(node: int, simplices: Ints) -> Ints:
+    """Return the other nodes of simplices that all hold this node."""
     return simplices[simplices != node].reshape(-1, simplices.shape[1] - 1)
