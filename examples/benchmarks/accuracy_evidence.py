@@ -53,7 +53,9 @@ def correlation(table: pd.DataFrame) -> float:
 
 def evidence(options: argparse.Namespace) -> None:
     """Thirty nodes; edges / triangles. Calibration is for probabilities above 0.5."""
-    header("Data", "Weights against planted", "Mean probability", "Share true")
+    header(
+        "Data", "Weights against planted", "Mean probability", "Share true", "Below 0.5"
+    )
     figure, axes = pyplot.subplots(1, 2, figsize=(8, 3.8), layout="constrained")
     for kind, marker in zip(KINDS, "osD^x"):
         fits = (delayed(quietly)(with_truth, kind, seed) for seed in range(options.draws))
@@ -65,6 +67,7 @@ def evidence(options: argparse.Namespace) -> None:
                     quietly(correlation, table),
                     likely.probability.mean(),
                     likely.true.mean(),
+                    table[table.probability <= 0.5].true.mean(),
                 ]
             )
             bins = table.groupby(pd.cut(table.probability, BINS), observed=True)

@@ -35,10 +35,11 @@ def find_edges(
     """Read the user's parameters. A required edge is a candidate in any case."""
     required = _pairs(required, signals, "required_edges")
     forbidden = _pairs(forbidden, signals, "forbidden_edges")
-    for pair in required[locate(required, forbidden) >= 0][:1]:
+    in_both = required[locate(required, forbidden) >= 0]
+    if len(in_both):
         raise ValueError(
-            f"The pair {describe(pair, signals.node_names)} is in both required_edges and "
-            "forbidden_edges. Take it out of one."
+            f"The pair {describe(in_both[0], signals.node_names)} is in both "
+            "required_edges and forbidden_edges. Take it out of one."
         )
     allowed, known_graph = None, values_on(signals, 0) is None
     if isinstance(candidates, Real):

@@ -211,7 +211,8 @@ def _read_points(pos: Any, names: tuple[Any, ...]) -> Floats:
             f"pos must have shape ({len(names)}, 2), got {points.shape}. Keep two "
             "coordinates for each node; a column of names belongs in the index."
         )
-    for node in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
+    if not np.isfinite(points).all():
+        node = np.argwhere(~np.isfinite(points))[0, 0]
         raise ValueError(
             f"pos must be finite, but is {points[node]} for {names[node]!r}."
         )

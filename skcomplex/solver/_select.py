@@ -79,7 +79,9 @@ def select_simplices(
                 f"{comb(n_nodes, order + 1)} {level_name(order)}. Give a vector with one "
                 "cost for each, in the order of itertools.combinations."
             )
-        for place in np.flatnonzero(~(np.abs(costs) < 1e290))[:1]:
+        in_range = np.abs(costs) < 1e290
+        if not in_range.all():
+            place = in_range.argmin()
             raise ValueError(
                 f"h{order} holds {str(costs[place]).replace('nan', 'NaN')} at position "
                 f"{place}. Costs must be finite, and within 1e290 of zero so that their sums "

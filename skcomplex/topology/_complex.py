@@ -201,7 +201,10 @@ class SimplicialComplex:
         order = k + (part == "up")
         boundary = self.incidence(order)
         if weighted and order:
-            below, above = self._roots(order - 1, inverse=True), self._roots(order)
+            below, above = (
+                self._sqrt_weights(order - 1, inverse=True),
+                self._sqrt_weights(order),
+            )
             boundary = sparse.csr_array(boundary * below[:, None] * above)
         return gram(boundary if part == "up" else boundary.T)
 
@@ -367,9 +370,11 @@ class SimplicialComplex:
             locate(faces_of(self.simplices(k)), faces), len(faces), kind
         )
 
-    def _roots(self, k: int, inverse: bool = False) -> Floats:
+    def _sqrt_weights(self, k: int, inverse: bool = False) -> Floats:
         weights = self.weights(k)
-        for row in np.flatnonzero(weights <= 0 if inverse else weights < 0)[:1]:
+        too_low = weights <= 0 if inverse else weights < 0
+        if too_low.any():
+            row = too_low.argmax()
             raise ValueError(
                 f"A weighted Laplacian takes no {'negative' if weights[row] else 'zero'} "
                 f"weight, but {describe(self.simplices(k)[row], self._names)} has "

@@ -30,19 +30,23 @@ def read_weights(
     for simplices, values in given:
         order = simplices.shape[1] - 1
         rows = locate(simplices, arrays[order] if order < len(arrays) else simplices[:0])
-        for row in np.flatnonzero(rows < 0)[:1]:
+        if (rows < 0).any():
+            row = (rows < 0).argmax()
             raise ValueError(
                 f"weights names {describe(simplices[row], names)}, which is not in the "
                 "complex. List it among the simplices."
             )
-        for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        if not np.isfinite(values).all():
+            row = np.isfinite(values).argmin()
             raise ValueError(
                 f"The weight of {describe(simplices[row], names)} is NaN or infinite. "
                 "Give a finite number."
             )
         known = result[order]
         known[rows] = np.where(np.isnan(known[rows]), values, known[rows])
-        for row in np.flatnonzero(known[rows] != values)[:1]:
+        differs = known[rows] != values
+        if differs.any():
+            row = differs.argmax()
             raise ValueError(
                 f"The simplex {describe(simplices[row], names)} has two weights, "
                 f"{known[rows[row]]:g} and {values[row]:g}. List it once."

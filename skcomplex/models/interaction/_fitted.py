@@ -88,10 +88,13 @@ class FittedInteraction(FittedModel):
                 rows = design.complete_rows(node, [])
                 response = design.response(node)[rows]
                 linear = equation.linear(design.terms(node, equation.terms, rows).columns)
-                total += equation.family.log_likelihood(response, linear).sum()
                 if isinstance(equation.family, Gaussian):
-                    # The Jacobian, from the standardized scale to the user's units.
-                    total -= rows.sum() * np.log(coding.unit)
+                    unexplained = _variance_of_missing_terms(equation, design)[rows]
+                    widening = np.sqrt(1 + unexplained / equation.family.scale)
+                    response, linear = response / widening, linear / widening
+                    # The Jacobian, from that scale to the user's units.
+                    total -= np.log(coding.unit * widening).sum()
+                total += equation.family.log_likelihood(response, linear).sum()
         return float(total) / len(design.steps)
 
     def weights(self, order: int) -> Floats:
@@ -130,6 +133,18 @@ class FittedInteraction(FittedModel):
         )
         completion.fill()
         return completion
+
+
+def _variance_of_missing_terms(equation: Equation, design: Design) -> Floats:
+    """Return for each step the variance of the terms that lack a source there.
+
+    A missing source enters at its mean. Columns have about unit variance.
+    """
+    variance = np.zeros(len(design.steps))
+    for term in equation.terms:
+        missing = design.missing[term.delay, list(term.sources)].any(axis=0)
+        variance[missing] += np.square(equation.of(term)).sum()
+    return variance
 
 
 def _others(complex: SimplicialComplex, order: int) -> list[Ints]:

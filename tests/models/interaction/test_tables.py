@@ -231,3 +231,16 @@ def test_measured_tables(name):
     ].items()
     learner = auto(pd.read_csv(SHARED / f"tables/{name}.csv.gz"))
     assert (set(triple) in named(learner, 2)) == (label == "filled")
+
+
+def test_a_strong_edge_raises_the_score_although_its_ends_have_holes():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(4000, 3))
+    X[:, 1] = X[:, 0] + 0.05 * X[:, 1]
+    X[rng.random(X.shape) < 0.1] = np.nan
+    linked, apart = (
+        Joint(cost="interaction", forbidden_edges=pairs).fit(X).score(X)
+        for pairs in (None, [(0, 1)])
+    )
+    # Where both are seen, each end predicts the other twenty times as closely.
+    assert linked - apart == pytest.approx(2 * 0.9**2 * np.log(20), rel=0.05)
