@@ -2,8 +2,8 @@ PYTHON ?= python3
 
 .PHONY: demo test lint docs clean
 
-demo: .venv/plot/ready
-	.venv/plot/bin/python examples/plot_quick_start.py
+demo: .venv/demo/ready
+	.venv/demo/bin/python examples/plot_quick_start.py
 
 test: .venv/dev/ready
 	.venv/dev/bin/python -m pytest -n 2

@@ -2,46 +2,37 @@
 Quick start
 ===========
 
-Who wrote together, from nothing but the words in each author's titles. No sizes are
-given. The signals and the truth come from the same works.
+First the paper's method, on simulated flows: the three learners, and a search by F1.
 """
 
-import warnings
-from time import perf_counter
-
-from matplotlib import pyplot
+from sklearn.model_selection import GridSearchCV
 
 from skcomplex import GreedyLearner, HierarchicalLearner, JointSimplicialLearner, Signals
-from skcomplex.datasets import load_coauthorship
-from skcomplex.metrics import simplex_f1
-from skcomplex.models import UnsuitedModelWarning
-from skcomplex.plotting import plot_complex
+from skcomplex.datasets import load_titanic, make_simplicial_signals
+from skcomplex.metrics import make_f1_scorer, simplex_f1
+from skcomplex.plotting import plot_interaction
 
-authors = load_coauthorship(20)
-words = Signals(authors.X0, node_axis=0, node_names=authors.node_names)
-learners = {
-    "Joint, the paper's raw costs": JointSimplicialLearner(),
-    "Joint, normalized costs": JointSimplicialLearner(cost="normalized"),
-    "Hierarchical, overlap": HierarchicalLearner(cost="overlap"),
-    "Greedy, overlap": GreedyLearner(cost="overlap"),
-    "Joint, overlap": JointSimplicialLearner(cost="overlap"),
-}
+data = make_simplicial_signals(15, random_state=0)  # 41 edges, 12 triangles
+for Learner in JointSimplicialLearner, HierarchicalLearner, GreedyLearner:
+    learner = Learner(C1=41, C2=12, smoothness="curl").fit(data.X0, data.X1)
+    edges = simplex_f1(data.edges, learner.edges_)
+    triangles = simplex_f1(data.triangles, learner.triangles_)
+    print(f"{Learner.__name__:23} F1: edges {edges:.2f}, triangles {triangles:.2f}")
 
-# The paper's costs warn that they do not suit counts. They are here for comparison.
-warnings.simplefilter("ignore", UnsuitedModelWarning)
-print(f"{'20 authors on TeX':30} edge F1  triangle F1  seconds")
-for name, learner in learners.items():
-    start = perf_counter()
-    learner.fit(words)
-    seconds = perf_counter() - start
-    f1 = [simplex_f1(authors.complex, learner.complex_, order=k) for k in (1, 2)]
-    print(f"{name:30} {f1[0]:7.2f} {f1[1]:12.2f} {seconds:8.2f}")
+grid = {"C1": [30, 40, 50], "C2": [6, 12, 18], "alpha": [None, 1]}
+scorer = make_f1_scorer(data.edges, data.triangles)
+search = GridSearchCV(JointSimplicialLearner(), grid, scoring=scorer, cv=2)
+print(search.fit(Signals(data.X0, data.X1)).best_params_)
 
-print(f"\n{learner.complex_}, {learner.status_} for its costs. The triangles:")
-for triangle in learner.triangles_:
-    print(" ", ", ".join(authors.node_names[node] for node in triangle))
+# %%
+# Then a measured table. On the Titanic, how much a person's sex mattered for survival
+# depended on the class.
 
-figure, ax = pyplot.subplots(figsize=(8, 7), layout="constrained")
-plot_complex(learner.complex_, truth=authors.complex, ax=ax)
-figure.savefig("quick_start.png", dpi=90)
-print("\nSaved quick_start.png")
+people = load_titanic()  # 2,201 rows of text: Class, Sex, Age, Survived
+learner = JointSimplicialLearner(cost="auto").fit(people)
+print(learner.summary(2)[["node_0", "node_1", "node_2", "weight"]].round(2))
+effects = learner.effects(2).query("target == 'Survived' and q_value < 0.05")
+print(effects[["level", "coef", "ci_low", "ci_high"]].round(1))
+ax = plot_interaction(learner, people, ("Survived", "Class", "Sex"))
+ax.figure.savefig("titanic.png")
+print("Saved titanic.png")

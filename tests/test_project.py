@@ -24,6 +24,9 @@ PAGES = {
     ]
     if (blocks := CODE.findall(path.read_text("utf-8")))
 }
+README_OUTPUT = re.findall(
+    r"```text\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL
+)
 
 
 @pytest.mark.parametrize("page", sorted({"README.md", *PAGES}))
@@ -37,6 +40,19 @@ def test_the_code_in_the_docs_runs(page, tmp_path):
         text=True,
     )
     assert run.returncode == 0, run.stderr
+    if page == "README.md":
+        assert run.stdout.split() == " ".join(README_OUTPUT).split()
+
+
+def test_the_demo_is_the_code_of_the_readme():
+    demo = (ROOT / "examples/plot_quick_start.py").read_text("utf-8")
+
+    def statements(code):
+        body = ast.parse(code).body
+        return [ast.dump(s) for s in body if not isinstance(s, ast.ImportFrom)]
+
+    # The demo begins with a docstring, and ends by saying where the picture is.
+    assert statements(demo)[1:-1] == statements("\n".join(PAGES["README.md"]))
 
 
 def test_the_reference_lists_the_public_names():

@@ -24,9 +24,10 @@ MARKERS, DASHES = "osD^vP*X", ("solid", "dashed", "dashdot", "dotted")
 def plot_interaction(learner: Any, X0: Any, nodes: Any, ax: Any = None) -> Any:
     """Draw a target against one node, at a few values of another, with 95% bands.
 
-    The lines are the fitted model's, with all other nodes and covariates at their means.
-    Under a filled triangle they are not parallel, on the scale of the model: for
-    categories that is the log-odds, and for counts the logarithm.
+    The lines are the fitted model's, with the other nodes at their means or their most
+    common categories, and the covariates at their means. Under a filled triangle they are
+    not parallel, on the scale of the model: for categories that is the log-odds, and for
+    counts the logarithm.
 
     Parameters
     ----------

@@ -47,7 +47,7 @@ def profile_of(
     signals: Signals,
     nodes: tuple[int, int, int],
 ) -> Profile:
-    """Predict a target from two nodes, at their strongest lag, with all else at its mean."""
+    """Predict a target from two nodes, at their strongest lag, with all else as usual."""
     target, first, second = nodes
     codings = preparation.nodes.codings
     pair = tuple(sorted([first, second]))
@@ -64,7 +64,11 @@ def profile_of(
     def source(node: int, delay: int) -> Floats:
         if node in grid and delay == strongest:
             return codings[node].columns(grid[node])
-        return np.zeros((codings[node].width, size))
+        coding = codings[node]
+        if coding.is_numeric:
+            return np.zeros((1, size))
+        # A mix of categories would draw on cells of the cross table that may be empty.
+        return coding.columns(np.full(size, coding.states[coding.shares.argmax()]))
 
     def curve(node: int, delay: int) -> Floats:
         columns = curves[node].columns(source(node, delay)[0])
