@@ -147,8 +147,9 @@ def nothing(options: argparse.Namespace) -> None:
         draws = (product([kind], [count], range(options.draws)) for count in (2000, 8000))
         row(kind, np.hstack([each(count_triangles, cases) for cases in draws]), digits=1)
     if data := load(options, "dynamics/coupled_maps"):
-        fits = (quietly(Joint(cost=Interaction(1)).fit, series) for series in data.X0)
+        fits = [quietly(Joint(cost=Interaction(1)).fit, series) for series in data.X0]
         print("coupled_maps, each regime:", [len(fit.triangles_) for fit in fits])
+        print("edge F1:", [round(simplex_f1(data.edges, fit.edges_), 2) for fit in fits])
 
 
 if __name__ == "__main__":

@@ -62,7 +62,11 @@ def interaction(_: argparse.Namespace) -> None:
     )
     learner, unit = Joint(cost=Interaction(lag=1)), product_seconds(2 * 300**3 * 2000)
     show(
-        "300 nodes, 2,000 steps", "lag=1", measure(fit, learner, data.X0), unit, "passes"
+        "300 nodes, 2,000 steps",
+        "lag=1",
+        measure(fit, learner, data.X0),
+        unit,
+        "products",
     )
     print("F1", np.round(scores(data.complex, [learner.fit(data.X0).complex_]), 3))
     for n_nodes in 100, 400:

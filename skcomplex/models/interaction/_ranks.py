@@ -56,20 +56,21 @@ def robust_design(preparation: Preparation, prepared: Prepared) -> Design:
 
 
 def _linearity(columns: Floats, steps: Ints, delay: int) -> float:
-    """Return the Gaussian mutual information between responses and sources."""
+    """Return how strong the linear dependence between responses and sources is.
+
+    With a delay, that is the sum of their squared correlations. Within one sample it is
+    minus the log-determinant of the correlations, which also sees a sum of several nodes.
+    """
     filled = np.nan_to_num(columns[:COMPARED])
-    now, before = filled[:, steps], filled[:, steps - delay]
-    if not delay:
-        return -_log_determinant(now)
-    joint = _log_determinant(np.vstack([now, before]))
-    return _log_determinant(now) + _log_determinant(before) - joint
+    now, before = _unit_rows(filled[:, steps]), _unit_rows(filled[:, steps - delay])
+    correlations = now @ before.T
+    if delay:
+        return float(np.square(correlations).sum())
+    # They are shrunk, the more so if samples are few, to keep the determinant above 0.
+    correlations /= 1 + 1e-3 + len(now) / len(steps)
+    np.fill_diagonal(correlations, 1)
+    return -float(np.linalg.slogdet(correlations)[1])
 
 
-def _log_determinant(rows: Floats) -> float:
-    """Return log det of the correlations, which are shrunk more if samples are few."""
-    products = rows @ rows.T
-    identity = np.eye(len(rows))
-    lengths = np.sqrt(products.diagonal()) + 1e-100
-    weight = 1 / (1 + 1e-3 + len(rows) / rows.shape[1])
-    correlations = products / np.outer(lengths, lengths)
-    return float(np.linalg.slogdet(identity + weight * correlations * (1 - identity))[1])
+def _unit_rows(rows: Floats) -> Floats:
+    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-100)

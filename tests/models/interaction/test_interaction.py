@@ -132,3 +132,16 @@ def test_an_iteration_that_does_not_settle_warns(monkeypatch):
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_coupled_maps_that_alternate_show_their_ring_and_no_triangle():
+    rng = np.random.default_rng(0)
+    state, series = rng.uniform(-1, 1, 30), []
+    for _ in range(1240):
+        mapped = 1 - 1.75 * state**2
+        state = 0.88 * mapped + 0.06 * (np.roll(mapped, 1) + np.roll(mapped, -1))
+        state += rng.normal(0, 0.005, 30)
+        series.append(state)
+    learner = Joint(cost=Interaction(lag=1)).fit(np.array(series[1000:]))
+    ring = [(node, (node + 1) % 30) for node in range(30)]
+    assert simplex_f1(ring, learner.edges_) > 0.6 and not len(learner.triangles_)
