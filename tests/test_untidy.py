@@ -1,6 +1,7 @@
 """Untidy data give the right result, or a message that names the cause."""
 
 import os
+import pickle
 import subprocess
 import sys
 from itertools import combinations
@@ -11,6 +12,7 @@ import pytest
 from cases import NAMES, PLANTED, case
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from scipy.stats import norm
 from sklearn.exceptions import ConvergenceWarning
 
 from skcomplex import HierarchicalLearner, Signals
@@ -249,3 +251,18 @@ def test_warnings_point_at_the_line_that_calls_fit(cost, data):
     with pytest.warns(ConvergenceWarning) as caught:
         Joint(cost=cost, time_limit=1e-6).fit(data.X0)
     assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_a_table_too_wide_for_the_time_is_not_regressed_and_still_scores(monkeypatch):
+    X = np.random.default_rng(0).normal(size=(40, 4000))
+    learner = Joint(cost="interaction", candidates=3, node_axis=1, time_limit=1e-6)
+    monkeypatch.setattr("skcomplex.models.interaction._model.robust_design", None)
+    with pytest.warns(ConvergenceWarning, match="time ran out"):
+        learner.fit(X)
+    assert learner.status_ == "feasible" and not len(learner.edges_)
+    expected = norm.logpdf(X, X.mean(axis=0), X.std(axis=0, ddof=1)).sum(axis=1).mean()
+    original = X.copy()
+    X[:] = 0  # the equations are fitted later, from a copy
+    stored = pickle.dumps(learner)
+    assert pickle.loads(stored).score(original) == pytest.approx(expected, rel=1e-3)
+    assert b"Prepared" not in stored

@@ -11,6 +11,6 @@ from ._limits import (
     check_whole_program,
     count_cliques,
 )
-from ._neighbours import in_blocks, largest_products, most_similar
+from ._neighbours import in_blocks, largest_products, most_similar, next_in_order
 from ._scan import cheapest_over, scan
 from ._screened import ScreenedCosts

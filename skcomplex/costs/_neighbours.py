@@ -12,6 +12,11 @@ from .._utils.typing import Floats, Ints
 BLOCK = 2**21
 
 
+def next_in_order(n_nodes: int, k: int) -> Ints:
+    """Return the k nodes after each (n_nodes, k), in the place of its nearest."""
+    return (np.arange(n_nodes)[:, None] + np.arange(1, k + 1)) % n_nodes
+
+
 def in_blocks(
     find: Callable[[Ints], Ints], work: Floats, k: int, runtime: Runtime
 ) -> Ints:
@@ -20,7 +25,7 @@ def in_blocks(
     A node that the time does not reach gets the next k in order.
     """
     nodes = np.arange(len(work))
-    nearest = (nodes[:, None] + np.arange(1, k + 1)) % len(nodes)
+    nearest = next_in_order(len(nodes), k)
     blocks = np.split(nodes, np.flatnonzero(np.diff(work.cumsum() // BLOCK)) + 1)
     for number in runtime.rounds(len(blocks)):
         nearest[blocks[number]] = find(blocks[number])

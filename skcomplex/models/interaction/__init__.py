@@ -3,7 +3,7 @@
 `_prepare` codes and cleans the columns, and `_design` builds terms from them. `_select` then
 repeats four steps: screen the terms (`_screen`), test them in each node's regression
 (`_node`), turn the tests into costs (`_evidence`, `_odds`), and solve for a complex. On the
-final complex, `_fitted` fits an `_equation` for each node.
+final complex, `_system` fits an `_equation` for each node, and `_fitted` puts them to use.
 
 A *target* is the node that a regression predicts, and a *source* is one that predicts it. A
 *line* is a source's linear term, and a *curve* is its square and spline. A *recording* is

@@ -1,90 +1,66 @@
 """The regressions on a learned complex: score, weights, effects, and filling in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from ..._utils.threads import one_blas_thread
-from ..._utils.typing import Floats, Ints
-from ..._utils.warn import warn
-from ...regression import Curve, Gaussian
+from ..._utils.typing import Floats
+from ...regression import Gaussian
 from ...signals import Signals
 from ...topology import SimplicialComplex
-from ...topology._indexing import by_node
 from .._fitted import FittedModel
-from ._cleaning import CLIP
-from ._design import SPLINE, SQUARE, Design
+from ._design import Design
 from ._effects import effects_of, weights_of
 from ._equation import Equation
 from ._impute import Completion
-from ._prepare import Preparation
+from ._prepare import Preparation, Prepared
 from ._profile import Profile, profile_of
+from ._system import System
 
 
-@dataclass(frozen=True, eq=False)
 class FittedInteraction(FittedModel):
-    """An equation for each node."""
+    """An equation for each node.
 
-    preparation: Preparation
-    complex: SimplicialComplex
-    equations: Sequence[Equation]
-    #: The same, but a derived node, such as a copy or a total, may be a source.
-    imputing_equations: Sequence[Equation]
-    curves: dict[int, Curve]
-    #: For each source column, the size at which new values are clipped.
-    source_limits: Floats
+    With more nodes than steps, the equations are slow to fit and the data are small. They
+    are then fitted only when they are needed, or before pickling.
+    """
+
     _transforms = True
 
-    @classmethod
-    @one_blas_thread()
-    def fit(
-        cls, preparation: Preparation, signals: Signals, complex: SimplicialComplex
-    ) -> Self:
-        design = Design(preparation, preparation.apply(signals))
-        equations, imputing_equations = [], []
-        derived = preparation.derived
-        at_nodes = zip(_others(complex, 1), _others(complex, 2))
-        for node, (neighbours, pairs) in enumerate(at_nodes):
-            usable_neighbours = neighbours[~derived[neighbours].any(axis=1)]
-            usable_pairs = pairs[~derived[pairs].any(axis=1)]
-            equation = Equation.fit(design, node, usable_neighbours, usable_pairs)
-            equations.append(equation)
-            if len(usable_neighbours) < len(neighbours):
-                equation = Equation.fit(design, node, neighbours, pairs)
-            imputing_equations.append(equation)
-        if not all(equation.converged for equation in equations):
-            warn(
-                "A regression did not converge, so its weights and effects are rough. Check "
-                "column_types_, and look for extreme values.",
-                ConvergenceWarning,
-            )
-        curved = {
-            term.sources[0]
-            for equation in imputing_equations + equations
-            for term in equation.terms
-            if term.shape in (SQUARE, SPLINE)
-        }
-        curves = {node: design.curves[node] for node in curved}
-        source_limits = np.abs(design.sources).max(axis=(0, 2), initial=CLIP)[:, None]
-        return cls(
-            preparation, complex, equations, imputing_equations, curves, source_limits
-        )
+    def __init__(
+        self, preparation: Preparation, signals: Signals, complex: SimplicialComplex
+    ) -> None:
+        self.preparation = preparation
+        self.complex = complex
+        self._column_types = [coding.column_type for coding in preparation.nodes.codings]
+        prepared = preparation.apply(signals)
+        self._state: Prepared | System = prepared
+        if signals.n_nodes <= len(prepared.timeline.steps):
+            self._system()
 
-    @property
-    def _column_types(self) -> list[str]:  # type: ignore[override]
-        return [coding.column_type for coding in self.preparation.nodes.codings]
+    def _system(self) -> System:
+        """Return the equations, and let go of the signals."""
+        state = self._state
+        if isinstance(state, Prepared):
+            state = self._state = System.fit(self.preparation, state, self.complex)
+        return state
+
+    def __getstate__(self) -> dict[str, object]:
+        self._system()
+        return vars(self)
 
     def score(self, signals: Signals) -> float:
+        system = self._system()
         design = Design(self.preparation, self.preparation.apply(signals))
-        design.curves |= self.curves
-        design.sources.clip(-self.source_limits, self.source_limits, out=design.sources)
+        design.curves |= system.curves
+        design.sources.clip(
+            -system.source_limits, system.source_limits, out=design.sources
+        )
         total = 0.0
         for node, coding in enumerate(self.preparation.targets.codings):
             if coding.varies:
-                equation = self.equations[node]
+                equation = system.equations[node]
                 rows = design.complete_rows(node, [])
                 response = design.response(node)[rows]
                 linear = equation.linear(design.terms(node, equation.terms, rows).columns)
@@ -100,36 +76,40 @@ class FittedInteraction(FittedModel):
     def weights(self, order: int) -> Floats:
         if order not in (1, 2):
             return super().weights(order)
-        return weights_of(self.complex.simplices(order), self.equations, self.preparation)
+        return weights_of(
+            self.complex.simplices(order), self._system().equations, self.preparation
+        )
 
     def effects(self, order: int) -> Any:
         if order not in (1, 2):
             self._decline(f"effects of order {order}", "Ask for 1 or 2.")
-        return effects_of(self.complex, order, self.equations, self.preparation)
+        return effects_of(self.complex, order, self._system().equations, self.preparation)
 
     def impute(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:
             self._decline("way to impute with targets", "Fit it without them.")
-        return self._completed(signals, self.imputing_equations).imputed()
+        return self._completed(signals, self._system().imputing_equations).imputed()
 
     def denoise(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:  # the equations say nothing of the nodes
             return signals
-        return self._completed(signals, self.equations).denoised()
+        return self._completed(signals, self._system().equations).denoised()
 
     def _profile(self, signals: Signals, target: int, first: int, second: int) -> Profile:
         """Return what `plot_interaction` draws."""
+        system = self._system()
         return profile_of(
-            self.equations[target],
+            system.equations[target],
             self.preparation,
-            self.curves,
+            system.curves,
             signals,
             (target, first, second),
         )
 
     def _completed(self, signals: Signals, equations: Sequence[Equation]) -> Completion:
+        system = self._system()
         completion = Completion(
-            self.preparation, equations, self.curves, self.source_limits, signals
+            self.preparation, equations, system.curves, system.source_limits, signals
         )
         completion.fill()
         return completion
@@ -145,10 +125,3 @@ def _variance_of_missing_terms(equation: Equation, design: Design) -> Floats:
         missing = design.missing[term.delay, list(term.sources)].any(axis=0)
         variance[missing] += np.square(equation.of(term)).sum()
     return variance
-
-
-def _others(complex: SimplicialComplex, order: int) -> list[Ints]:
-    """Return for each node the other nodes (m, order) of its simplices."""
-    simplices = complex.simplices(order)
-    groups = (simplices[rows] for rows, _ in by_node(simplices, complex.n_nodes))
-    return [g[g != node].reshape(-1, order) for node, g in enumerate(groups)]

@@ -9,7 +9,7 @@ from ..._utils.checks import check_count
 from ..._utils.memo import once_in_a_fit
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats, Ints
-from ...costs import most_similar
+from ...costs import most_similar, next_in_order
 from ...signals import Signals, timeline_of
 from ...topology import SimplicialComplex
 from .._builtin import SignedModel
@@ -32,7 +32,7 @@ from ._design import Design
 from ._fitted import FittedInteraction
 from ._prepare import Preparation, response_steps
 from ._ranks import robust_design
-from ._select import Selection
+from ._select import Selection, costs_without_evidence, too_wide_for_the_time
 
 #: Nodes times samples times lags. A fit holds about twelve arrays of this size.
 MOST_VALUES = 10**8
@@ -83,7 +83,7 @@ class Interaction(SignedModel):
         self.column_types = column_types
 
     def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
-        return FittedInteraction.fit(self._preparation(signals), signals, complex)
+        return FittedInteraction(self._preparation(signals), signals, complex)
 
     def _check_size(self, n_nodes: int, n_samples: int) -> None:
         check_limit(self, n_nodes * n_samples, "values", MOST_VALUES // max(self._lag, 1))
@@ -102,6 +102,8 @@ class Interaction(SignedModel):
         return seen.plain_kind if seen.plain_kind in (EPIDEMIC, other_timing) else None
 
     def _nearest_nodes(self, signals: Signals, k: int, runtime: Runtime) -> Ints:
+        if too_wide_for_the_time(signals.n_nodes, runtime):
+            return next_in_order(signals.n_nodes, k)
         design = self._design(signals)
         sources, targets = design.preparation.nodes, design.preparation.targets
         responses = design.response_columns()
@@ -118,6 +120,8 @@ class Interaction(SignedModel):
         return most_similar(strengths, signals.n_nodes, k, runtime)
 
     def _signed_costs(self, task: Task) -> SignedCosts:
+        if too_wide_for_the_time(task.n_nodes, task.runtime):
+            return costs_without_evidence(task)
         design = self._design(task.signals)
         warn_of_redundancy(task.signals, design.preparation.redundancies)
         return Selection(design, task).run()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats, Ints
 from ..._utils.warn import warn
 from ...costs import all_cofaces
@@ -33,6 +34,8 @@ MOST_CLIQUES = 30
 #: A guess at the seconds that `_costs` takes for one pair at one delay. A time limit must
 #: leave room for that.
 COSTING_SECONDS = 3e-6
+#: A guess at the seconds that each node takes before the first regression can start.
+SETUP_SECONDS = 3e-4
 #: Costs are rounded to this many decimals.
 DECIMALS = 6
 
@@ -65,7 +68,7 @@ class Selection:
         for number in range(1, MOST_ROUNDS + 1):
             product_z = self._refit()
             if all(node.loss == np.inf for node in self._regressions):
-                return self._without_evidence()
+                return costs_without_evidence(self._task)
             costs = self._costs(product_z)
             grew = self._select(costs.lists)
             self._runtime.report(
@@ -84,15 +87,6 @@ class Selection:
                 ConvergenceWarning,
             )
         return costs._replace(lists=costs.lists[: self._task.order])
-
-    def _without_evidence(self) -> SignedCosts:
-        """Return one cost for all simplices, as no regression could be fitted."""
-        task = self._task
-        cost = round(np.log(task.n_nodes), DECIMALS)
-        orders = (1, 2)[: task.order]
-        return SignedCosts(
-            [screened(task, no_simplices(order), np.empty(0), cost) for order in orders]
-        )
 
     def _refit(self) -> Floats:
         """Refit each node, and return the candidates' statistics (m, 3, n_delays)."""
@@ -176,6 +170,21 @@ class Selection:
             found.append(cliques)
         self._candidates = unique(*found)
         return len(self._candidates) > n_before
+
+
+def too_wide_for_the_time(n_nodes: int, runtime: Runtime) -> bool:
+    """Tell whether setting up the regressions would take over a second, and all the time."""
+    needed = SETUP_SECONDS * n_nodes
+    return needed > 1 and runtime.expired(needed)
+
+
+def costs_without_evidence(task: Task) -> SignedCosts:
+    """Return one positive cost for all simplices, for when no regression was fitted."""
+    cost = round(np.log(task.n_nodes), DECIMALS)
+    orders = (1, 2)[: task.order]
+    return SignedCosts(
+        [screened(task, no_simplices(order), np.empty(0), cost) for order in orders]
+    )
 
 
 def _without(node: int, simplices: Ints) -> Ints:

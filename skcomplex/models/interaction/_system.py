@@ -1,0 +1,71 @@
+"""The equations of all nodes on a complex."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._utils.threads import one_blas_thread
+from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
+from ...regression import Curve
+from ...topology import SimplicialComplex
+from ...topology._indexing import by_node
+from ._cleaning import CLIP
+from ._design import SPLINE, SQUARE, Design
+from ._equation import Equation
+from ._prepare import Preparation, Prepared
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """An equation for each node, and what it takes to apply them to new data."""
+
+    equations: Sequence[Equation]
+    #: The same, but a derived node, such as a copy or a total, may be a source.
+    imputing_equations: Sequence[Equation]
+    curves: dict[int, Curve]
+    #: For each source column, the size at which new values are clipped.
+    source_limits: Floats
+
+    @classmethod
+    @one_blas_thread()
+    def fit(
+        cls, preparation: Preparation, prepared: Prepared, complex: SimplicialComplex
+    ) -> Self:
+        design = Design(preparation, prepared)
+        equations, imputing_equations = [], []
+        derived = preparation.derived
+        at_nodes = zip(_others(complex, 1), _others(complex, 2))
+        for node, (neighbours, pairs) in enumerate(at_nodes):
+            usable_neighbours = neighbours[~derived[neighbours].any(axis=1)]
+            usable_pairs = pairs[~derived[pairs].any(axis=1)]
+            equation = Equation.fit(design, node, usable_neighbours, usable_pairs)
+            equations.append(equation)
+            if len(usable_neighbours) < len(neighbours):
+                equation = Equation.fit(design, node, neighbours, pairs)
+            imputing_equations.append(equation)
+        if not all(equation.converged for equation in equations):
+            warn(
+                "A regression did not converge, so its weights and effects are rough. Check "
+                "column_types_, and look for extreme values.",
+                ConvergenceWarning,
+            )
+        curved = {
+            term.sources[0]
+            for equation in imputing_equations + equations
+            for term in equation.terms
+            if term.shape in (SQUARE, SPLINE)
+        }
+        curves = {node: design.curves[node] for node in curved}
+        source_limits = np.abs(design.sources).max(axis=(0, 2), initial=CLIP)[:, None]
+        return cls(equations, imputing_equations, curves, source_limits)
+
+
+def _others(complex: SimplicialComplex, order: int) -> list[Ints]:
+    """Return for each node the other nodes (m, order) of its simplices."""
+    simplices = complex.simplices(order)
+    groups = (simplices[rows] for rows, _ in by_node(simplices, complex.n_nodes))
+    return [g[g != node].reshape(-1, order) for node, g in enumerate(groups)]
