@@ -13,7 +13,7 @@ extensions = [
 ]
 html_theme = "furo"
 default_role = "literal"
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 
 autodoc_typehints = "none"
 # What scikit-learn's base classes add is documented there.

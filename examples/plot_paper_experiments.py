@@ -8,7 +8,7 @@ mean over ten draws.
 
 The authors here are the bundled ones, not the paper's, with TF-IDF and normalized costs.
 Their signals and truth come from the same works. Joint loses on them unless triangles
-weigh less: :doc:`/settings` says why.
+weigh less, by ``triangle_weight``: see :doc:`/core`.
 """
 
 import warnings

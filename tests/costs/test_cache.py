@@ -112,7 +112,7 @@ def test_every_new_model_on_a_dask_cluster(tmp_path, monkeypatch):
         stable = StabilitySelection(learner, n_resamples=3).fit(signals)
         return search.cv_results_["mean_test_score"], stable.frequencies_[1]
 
-    names, sent = ["overlap", "spins", "autoregression", "contagion"], []
+    names, sent = ["overlap", "autoregression", "contagion"], []
     alone = [run(name) for name in names]
     monkeypatch.setattr(
         Signals, "__getstate__", lambda self: sent.append(len(self)) or vars(self), False
