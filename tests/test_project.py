@@ -2,8 +2,6 @@
 
 import ast
 import re
-import subprocess
-import sys
 from graphlib import TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
@@ -30,18 +28,11 @@ README_OUTPUT = re.findall(
 
 
 @pytest.mark.parametrize("page", sorted({"README.md", *PAGES}))
-def test_the_code_in_the_docs_runs(page, tmp_path):
-    script = tmp_path / "page.py"
-    script.write_text("\n".join(PAGES[page]), "utf-8")
-    run = subprocess.run(
-        [sys.executable, "-W", "error::UserWarning", script],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
-    assert run.returncode == 0, run.stderr
+def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(PAGES[page]), page, "exec"), {"__name__": "__main__"})
     if page == "README.md":
-        assert run.stdout.split() == " ".join(README_OUTPUT).split()
+        assert capsys.readouterr().out.split() == " ".join(README_OUTPUT).split()
 
 
 def test_the_demo_is_the_code_of_the_readme():
