@@ -51,11 +51,12 @@ def largest_products(
 ) -> Ints:
     """Return the k largest of each row of a product, off its diagonal, which stays sparse."""
     n_nodes = rows.shape[0]
+    following = next_in_order(n_nodes, k)
 
     def find(nodes: Ints) -> Ints:
         # The next k nodes in order fill up, with a similarity below any real one.
         owners = np.arange(len(nodes)).repeat(k)
-        spare = ((nodes[:, None] + np.arange(1, k + 1)) % n_nodes).ravel()
+        spare = following[nodes].ravel()
         filler = sparse.csr_array(
             (np.full(len(spare), 1e-300), (owners, spare)), (len(nodes), n_nodes)
         )
