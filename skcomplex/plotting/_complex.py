@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.checks import real_array
+from .._utils.checks import check_option, real_array
 from .._utils.optional import require
 from .._utils.typing import Floats, Ints
 from ..signals import labels_of
@@ -13,7 +13,7 @@ from ..topology import SimplicialComplex
 from ..topology._complex import aligned
 from ..topology._indexing import locate
 from ..topology._names import find_name, node_indices
-from ._style import BLUE, GREY, MOST_LABELS, ORANGE, VERMILION, Style, axes
+from ._style import BLUE, GREY, MOST_LABELS, ORANGE, PURPLE, VERMILION, Style, axes
 
 #: A label, a style, and the edges and the triangles that get it.
 Layer = tuple[str, Style, list[Ints]]
@@ -25,6 +25,7 @@ def plot_complex(
     truth: SimplicialComplex | None = None,
     pos: Any = None,
     arrows: Any = None,
+    holes: bool = False,
     ax: Any = None,
 ) -> Any:
     """Draw the edges and filled triangles, and up to 100 names, clear of each other.
@@ -43,6 +44,8 @@ def plot_complex(
     arrows : pandas.DataFrame, optional
         Rows of a learner's ``effects``, such as those with ``q_value < 0.05``. Each gets an
         arrow from its source, or from between its two sources, to its target.
+    holes : bool, default=False
+        True outlines each cycle of ``complex.holes()`` with a wide purple band.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -65,16 +68,21 @@ def plot_complex(
                 "Expected a SimplicialComplex, such as learner.complex_ or "
                 f"learner.weighted_complex(), got {type(given).__name__}."
             )
+    check_option(holes, "holes", (True, False))
     reference = complex if truth is None else aligned(truth, complex)
     names = complex.node_names or reference.node_names or tuple(range(complex.n_nodes))
     points = _layout(reference) if pos is None else _read_points(pos, names)
     ax = axes(ax)
     layers = _by_sign(complex) if truth is None else _by_truth(complex, reference)
     handles = [_draw(ax, layer, complex, points) for layer in layers]
+    if truth is None and not any((complex.weights(k) < 0).any() for k in (1, 2)):
+        handles = []  # a single style needs no explaining
+    if holes:
+        handles.append(_draw_holes(ax, complex.holes(), points))
     if arrows is not None:
         _draw_arrows(ax, arrows, complex, points)
     ax.scatter(*points.T, s=18, color="black", zorder=3)
-    if truth is not None or any((complex.weights(k) < 0).any() for k in (1, 2)):
+    if handles:
         ax.legend(
             handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False
         )
@@ -141,6 +149,26 @@ def _draw(ax: Any, layer: Layer, complex: SimplicialComplex, points: Floats) -> 
         hatch=hatch,
         label=f"{label}: edges {len(edges)}, triangles {len(triangles)}",
     )
+
+
+def _draw_holes(ax: Any, cycles: list[list[int]], points: Floats) -> Any:
+    """Draw a band under the edges of each cycle, and return the entry for the legend."""
+    from matplotlib import collections, lines
+
+    # Wider than the heaviest edge, which so keeps its own style on top.
+    style: dict[str, Any] = {"linewidth": 7, "linestyle": PURPLE.line, "alpha": 0.5}
+    ax.add_collection(
+        collections.PolyCollection(
+            [points[cycle] for cycle in cycles],
+            facecolor="none",
+            edgecolor=PURPLE.colour,
+            joinstyle="round",
+            zorder=1.5,
+            **style,
+        )
+    )
+    label = f"holes: {len(cycles)}"
+    return lines.Line2D([], [], color=PURPLE.colour, label=label, **style)
 
 
 def _draw_arrows(

@@ -20,6 +20,7 @@ BLUE = Style("#0072B2", "solid", None)
 GREY = Style("#555555", "dotted", "..")
 ORANGE = Style("#E69F00", "dashed", "//")
 VERMILION = Style("#D55E00", "dashed", "//")
+PURPLE = Style("#CC79A7", "solid", None)
 MOST_LABELS = 100
 #: Keeps names as they were typed.
 AS_TEXT = {"parse_math": False, "usetex": False}

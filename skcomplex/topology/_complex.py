@@ -11,6 +11,7 @@ from .._utils.typing import Floats, Ints
 from . import _export
 from ._closure import Listed, closure, read_simplices
 from ._hodge import HodgeParts, decompose
+from ._holes import shortest_holes
 from ._homology import betti_numbers
 from ._indexing import faces_of, level_name, locate, no_simplices
 from ._names import Names, check_names, describe, find_name
@@ -269,6 +270,27 @@ class SimplicialComplex:
         """
         boundaries = [self.incidence(k) for k in range(1, self.order + 1)]
         return betti_numbers(boundaries, self.n_nodes)
+
+    def holes(self) -> list[list[int]]:
+        """Return a short cycle around each hole.
+
+        The cycles are a basis of the first homology over the real numbers, and no basis
+        has fewer edges. Weights play no part. A cycle may go around several holes, or
+        along the outer rim of a mesh, if that is shorter than a hole's own rim.
+
+        Returns
+        -------
+        list of lists of int
+            As many as ``betti_numbers()[1]``, shortest first. Each lists node positions
+            along its cycle, from the lowest; an edge joins the last to the first.
+
+        Examples
+        --------
+        >>> square = [(0, 1), (1, 2), (2, 3), (0, 3)]
+        >>> SimplicialComplex(5, [*square, (2, 3, 4)]).holes()
+        [[0, 1, 2, 3]]
+        """
+        return shortest_holes(self.n_nodes, self.simplices(1), self.simplices(2))
 
     def to_frame(self, k: int) -> Any:
         """Return the simplices of an order as a table of names (extra ``pandas``).

@@ -89,3 +89,24 @@ def test_evidence_is_the_summary_with_its_cut(data):
     assert list(missed.get_xdata()) == list(table.cost[~table.selected])
     assert cut.get_ydata()[0] == len(learner.edges_) + 0.5
     assert ax.get_yticklabels()[0].get_text() == f"{table.node_0[0]}, {table.node_1[0]}"
+
+
+def test_holes_are_outlined_on_request():
+    complex = SimplicialComplex(5, [(0, 1), (1, 2), (0, 3), (2, 3, 4)])
+    points = np.arange(10).reshape(5, 2) ** 2
+    assert plot_complex(complex, pos=points).get_legend() is None
+    ax = plot_complex(complex, pos=points, holes=True)
+    ax.figure.canvas.draw()
+    (outline,) = ax.collections[-2].get_paths()
+    assert outline.vertices.tolist() == points[[0, 1, 2, 3, 0]].tolist()
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["holes: 1"]
+    with pytest.raises(ValueError, match="holes"):
+        plot_complex(complex, holes=complex.holes())
+
+
+def test_the_holes_are_those_of_the_complex_and_not_of_the_truth():
+    hollow = SimplicialComplex(3, combinations(range(3), 2))
+    ax = plot_complex(SimplicialComplex(3, [range(3)]), truth=hollow, holes=True)
+    ax.figure.canvas.draw()
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert len(labels) == 4 and labels[-1] == "holes: 0"
