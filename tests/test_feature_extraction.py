@@ -36,7 +36,7 @@ def test_recordings_of_flows():
     data = case("raw")
     parts = [Signals(*part) for part in zip(np.split(data.X0, 2), np.split(data.X1, 2))]
     transformer = SimplexWeights().fit(parts)
-    whole = Joint().fit(data.signals)
+    whole = Joint(cost="auto").fit(data.signals)
     assert transformer.learner_.complex_ == whole.complex_
     assert (transformer.transform(parts) > 0).sum() == 2 * (whole.C1_ + whole.C2_)
 

@@ -17,6 +17,7 @@ from skcomplex import Signals
 from skcomplex.datasets import make_simplicial_signals
 from skcomplex.impute import SimplicialImputer
 from skcomplex.models import Interaction
+from skcomplex.models.smoothness import _predictor
 
 RNG = np.random.default_rng(0)
 
@@ -113,44 +114,48 @@ def test_recordings_and_nodes_in_rows():
     assert_allclose(turned.T, SimplicialImputer(Joint(20, 0)).fit_transform(X0))
 
 
-def dense_covariance(learner, order):
-    gaussian = learner._fitted_model.levels[order - 1].gaussian
-    chosen = [
-        simplices(12, order).index(s) for s in rows(learner.complex_.simplices(order))
-    ]
-    coupling = laplacian(full_boundary(12, order)[:, chosen], "curl")
-    smooth = np.linalg.inv(np.eye(len(coupling)) + gaussian.stiffness * coupling)
-    return gaussian.signal * smooth, gaussian.noise * np.eye(len(coupling))
+def true_covariance(data):
+    chosen = [simplices(12, 2).index(s) for s in rows(data.triangles)]
+    coupling = laplacian(full_boundary(12, 2)[:, chosen], "curl")
+    return np.linalg.inv(np.eye(66) + 10 * coupling)
 
 
+@pytest.mark.parametrize("largest", [1200, 0], ids=["blended", "sparse"])
 @pytest.mark.parametrize("noise", [0, 0.2])
-def test_flows_get_their_conditional_mean(noise):
-    data = make_simplicial_signals(12, edge_probability=0.6, noise=noise, random_state=0)
-    X0, X1 = hide(data.X0), hide(data.X1)
-    X1[0], X1[:, 3] = np.nan, np.nan
-    imputer = SimplicialImputer().fit(signals := Signals(X0, X1, allow_nan=True))
-    filled, covariance = (
-        imputer.transform(signals),
-        sum(dense_covariance(imputer.learner_, 2)),
+def test_flows_get_their_conditional_mean(monkeypatch, noise, largest):
+    monkeypatch.setattr(_predictor, "LARGEST_BLEND", largest)
+    data = make_simplicial_signals(
+        12, edge_probability=0.6, n_edge_samples=1000, noise=noise, random_state=0
     )
-    assert len(imputer.learner_.triangles_) > 5 and np.isfinite(filled.X0).all()
+    X0, X1 = hide(data.X0), hide(data.X1)
+    X1[0] = np.nan
+    imputer = SimplicialImputer().fit(Signals(X0, X1, allow_nan=True))
+    X1 = X1[:50]
+    X1[:, 3] = np.nan
+    filled, covariance = (
+        imputer.transform(Signals(X0, X1, allow_nan=True)),
+        true_covariance(data),
+    )
+    covariance += noise * covariance.diagonal().mean() * np.eye(66)
+    assert np.isfinite(filled.X0).all()
     for sample, result in zip(X1, filled.X1):
         seen = ~np.isnan(sample)
         given = np.linalg.solve(covariance[seen][:, seen], sample[seen])
-        assert_allclose(result, covariance[:, seen] @ given, atol=1e-4)
+        assert_allclose(result, covariance[:, seen] @ given, atol=0.3)
         assert_array_equal(result[seen], sample[seen])
 
 
-def test_denoise_is_the_wiener_filter_for_the_noise_that_it_meets():
+@pytest.mark.parametrize("largest", [1200, 0], ids=["blended", "sparse"])
+def test_denoise_is_the_wiener_filter_for_the_noise_that_it_meets(monkeypatch, largest):
+    monkeypatch.setattr(_predictor, "LARGEST_BLEND", largest)
     data = make_simplicial_signals(
         12, edge_probability=0.6, n_edge_samples=400, random_state=0
     )
-    learner = Joint().fit(data.X0, data.X1)
-    X0, X1 = (X + RNG.normal(0, 0.5, X.shape) for X in (data.X0, data.X1))
-    filtered, smooth = learner.denoise(Signals(X0, X1)), dense_covariance(learner, 2)[0]
-    assert_allclose(
-        filtered.X1, X1 @ np.linalg.solve(smooth + np.eye(66) / 4, smooth), atol=0.03
-    )
+    learner, rng = Joint().fit(data.X0, data.X1), np.random.default_rng(0)
+    X0, X1 = (X + rng.normal(0, 0.5, X.shape) for X in (data.X0, data.X1))
+    filtered, smooth = learner.denoise(Signals(X0, X1)), true_covariance(data)
+    wiener = X1 @ np.linalg.solve(smooth + np.eye(66) / 4, smooth)
+    assert np.std(filtered.X1 - wiener) < 0.03
     assert np.std(filtered.X0 - data.X0) < 0.25
     with pytest.raises(ValueError, match="fitted without X1"):
         Joint().fit(data.X0).denoise(Signals(X0, X1))

@@ -3,9 +3,8 @@
 Users may rely on `__all__`. The other names are for the rest of the package.
 """
 
-from ._base import Model
+from ._base import Model, UnsuitedModelWarning
 from ._choice import (
-    UnsuitedModelWarning,
     check_new_signals,
     check_size_for,
     choose_model,

@@ -100,3 +100,20 @@ class Model(BaseEstimator):
         array([2.])
         """
         return FittedModel()
+
+
+class UnsuitedModelWarning(UserWarning):
+    """The data plainly are not what the model was made for. The result is unchanged.
+
+    The message names the cause, and the ``cost`` to try.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skcomplex import JointSimplicialLearner
+    >>> from skcomplex.datasets import make_contagion
+    >>> from skcomplex.models import UnsuitedModelWarning
+    >>> series = make_contagion(20, random_state=0).X0
+    >>> with warnings.catch_warnings(action="ignore", category=UnsuitedModelWarning):
+    ...     learner = JointSimplicialLearner(cost="raw").fit(series)
+    """

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from .._utils.runtime import Runtime
 from .._utils.warn import warn
 from ..signals import Signals
-from ._base import Model
+from ._base import Model, UnsuitedModelWarning
 from ._builtin import BuiltinModel
 from .checks import (
     COUNTS,
@@ -28,8 +28,7 @@ from .checks import (
 from .contagion._model import Contagion
 from .interaction._model import Interaction
 from .overlap._model import Overlap
-from .paper._likelihood import Likelihood
-from .paper._smoothness import Smoothness
+from .smoothness._model import Likelihood, Smoothness
 
 #: The models that take a learner's settings for smoothness, and those that do not.
 SMOOTH: dict[str, Callable[..., Model]] = {
@@ -44,7 +43,7 @@ OTHERS: dict[str, Callable[[], Model]] = {
 }
 #: What cost="auto" takes for each kind of data.
 SUITED: dict[Kind, Any] = {
-    PAIRS: "raw",
+    PAIRS: "likelihood",
     COUNTS: "overlap",
     EPIDEMIC: "contagion",
     SERIES: Interaction(lag=1),
@@ -53,23 +52,6 @@ SUITED: dict[Kind, Any] = {
 }
 #: The learner's settings for smoothness. With any other model they must keep these values.
 SMOOTH_DEFAULTS = {"smoothness": "auto", "node_smoothness": None, "edge_signals": "min"}
-
-
-class UnsuitedModelWarning(UserWarning):
-    """The data plainly are not what the model was made for. The result is unchanged.
-
-    The message names the cause, and the ``cost`` to try.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from skcomplex import JointSimplicialLearner
-    >>> from skcomplex.datasets import make_contagion
-    >>> from skcomplex.models import UnsuitedModelWarning
-    >>> series = make_contagion(20, random_state=0).X0
-    >>> with warnings.catch_warnings(action="ignore", category=UnsuitedModelWarning):
-    ...     learner = JointSimplicialLearner(cost="raw").fit(series)
-    """
 
 
 def check_size_for(cost: Any, n_nodes: int, n_samples: int) -> None:
@@ -97,7 +79,7 @@ def cost_that_imputes(signals: Signals) -> Any:
     """Return "auto", or a stand-in if that would choose a model that cannot impute."""
     diagnosis = Diagnosis(signals)
     if diagnosis.kind == COUNTS:
-        return "interaction" if diagnosis.nodes_alone else "raw"
+        return "interaction" if diagnosis.nodes_alone else "likelihood"
     return clone(SUITED[SERIES]) if diagnosis.kind == EPIDEMIC else "auto"
 
 

@@ -8,7 +8,7 @@ from ._base import Model
 from ._builtin import BuiltinModel
 from ._fitted import FittedModel
 from .costing import Costs, Task, costs_in_batches, nearest_by_distance
-from .gaussian._fitted import FittedGaussian
+from .smoothness._fitted import FittedGaussian
 
 
 def nearest_nodes(model: Model, signals: Signals, k: int, runtime: Runtime) -> Ints:

@@ -25,7 +25,15 @@ from ._views import (
     with_samples,
     with_values,
 )
-from .reading._arrays import Matrix, check_values, dense, has_missing, is_frame, labels_of
+from .reading._arrays import (
+    LARGEST_COPY,
+    Matrix,
+    check_values,
+    dense,
+    has_missing,
+    is_frame,
+    labels_of,
+)
 from .reading._categories import MOST_CATEGORIES, Categories
 from .reading._given import Given
 from .time._timeline import Timeline

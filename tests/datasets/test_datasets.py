@@ -164,4 +164,6 @@ def test_the_recipe_for_counts_on_acm():
             ]
         )
     given, automatic = np.mean(scores, axis=0)
-    assert (given.round(2) >= [0.67, 0.57]).all() and (automatic >= 0.75 * given).all()
+    assert (given.round(2) >= [0.67, 0.57]).all() and (
+        automatic >= [0.95, 0.7] * given
+    ).all()

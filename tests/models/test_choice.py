@@ -16,7 +16,7 @@ SMOOTH = make_simplicial_signals(12, random_state=0).X0
 
 @pytest.mark.filterwarnings("ignore:.*chose .overlap")
 @pytest.mark.parametrize(
-    "name", ["raw", "overlap", "spins", "autoregression", "contagion"]
+    "name", ["likelihood", "overlap", "spins", "autoregression", "contagion"]
 )
 def test_auto_takes_the_model_that_made_the_data(name, capsys):
     data = case(name)
@@ -46,7 +46,7 @@ def kinetic_spins():
         (Signals(case("spins").X0 + np.arange(1500)[:, None] / 200), "Interaction()"),
         (Signals(case("contagion").X0.reshape(-1, 10, 12), node_axis=1), "Contagion()"),
         (Signals(None, np.eye(7, 6)), "Overlap()"),
-        (Signals(None, np.eye(7, 6), oriented=True), "Smoothness()"),
+        (Signals(None, np.eye(7, 6), oriented=True), "Likelihood()"),
         (Signals(SMOOTH, targets=SMOOTH[:, ::-1]), "Interaction()"),
     ],
 )

@@ -1,7 +1,7 @@
 """Each simplex's probability, if a complex has probability proportional to exp(-cost)."""
 
 import numpy as np
-from scipy.special import expit, log_expit
+from scipy.special import log_expit
 
 from ..._utils.typing import Floats, Ints
 
@@ -10,10 +10,10 @@ TOLERANCE = 1e-3
 MOST_ITERATIONS = 50
 
 
-def marginals(
+def marginal_log_odds(
     edge_costs: Floats, triangle_costs: Floats, faces: Ints
 ) -> tuple[Floats, Floats]:
-    """Return the probabilities of edges and triangles, by belief propagation.
+    """Return the log-odds of edges and triangles, by belief propagation.
 
     `faces` (n_triangles, 3) holds each triangle's edges, by position. The result is exact
     where the triangles form no cycle through shared edges.
@@ -32,6 +32,6 @@ def marginals(
         messages = np.logaddexp(0, triangle_log_odds[:, None] - cavity)
         if np.abs(messages - previous).max(initial=0) < TOLERANCE:
             break
-    edges = expit(-edge_costs)
-    edges[touched] = expit(edge_log_odds)
-    return edges, expit(triangle_log_odds)
+    edges = -edge_costs
+    edges[touched] = edge_log_odds
+    return edges, triangle_log_odds

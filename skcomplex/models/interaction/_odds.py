@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from math import comb
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from ..._utils.typing import Floats, Ints
-from ..costing import Task, marginals
+from ..costing import Task, marginal_log_odds
 from ._evidence import Tests
 
 #: The mixture's components: a true effect's mean z is normal about one of EFFECTS, with a
@@ -63,7 +63,9 @@ def fit_odds(pairs: Tests, triples: Tests, faces: Ints, task: Task) -> Odds:
         triangle_factors = triangle_mixture.log_factors()
         edge_costs = -edge_factors - logit(density)
         triangle_costs = -triangle_factors - logit(filled)
-        edges, triangles = marginals(edge_costs, triangle_costs[:-1], faces)
+        edges, triangles = map(
+            expit, marginal_log_odds(edge_costs, triangle_costs[:-1], faces)
+        )
         edge_mixture.update(edges)
         triangle_mixture.update(np.append(triangles, 0))
         n_cliques = edges[faces].prod(axis=1).sum()
@@ -79,7 +81,9 @@ def fit_odds(pairs: Tests, triples: Tests, faces: Ints, task: Task) -> Odds:
     if pure.any():
         pure_costs = -surplus - edge_costs[faces].clip(0).sum(axis=1)
         triangle_costs[pure] = np.minimum(triangle_costs, pure_costs)[pure]
-        edges, triangles = marginals(edge_costs, triangle_costs, faces)
+        edges, triangles = map(
+            expit, marginal_log_odds(edge_costs, triangle_costs, faces)
+        )
     return Odds(edge_costs, triangle_costs, rest, (edges, triangles))
 
 

@@ -1,19 +1,18 @@
 """How rough the signals on a simplex's faces are."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import comb
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from ..._utils.checks import real_array
-from ..._utils.typing import Floats, Ints, Mask
+from ..._utils.typing import Floats, Ints
 from ...signals import dense
 from ...topology._indexing import faces_of, rank
-from ...topology._operators import contrast_signs
+from ._formulas import energy, roughness
 from ._sources import CHUNK, Observed, Source
 
 #: Below this share of the energy, a cost is only the rounding of the signals.
@@ -66,7 +65,7 @@ class Roughness:
         assert isinstance(self.source, Observed)
         nodes = dense(self.source.values)
         first, second = pairs.T
-        energies = _squared(nodes, None)
+        energies = energy(nodes)
         # Measured from the most central node, so that whole numbers stay whole.
         moved = nodes - nodes[(energies - 2 * nodes @ nodes.mean(axis=0)).argmin()]
         products = moved @ moved.T
@@ -81,13 +80,13 @@ class Roughness:
             costs[close] = replace(self, normalized=False)._in_pieces(pairs[close])
         return self._finish(costs, energies[first] + energies[second], 2)
 
-    def _finish(self, costs: Floats, energy: Floats, n_faces: int) -> Floats:
-        if np.isinf(energy).any() or not (np.abs(costs) < 1e290).all():
+    def _finish(self, costs: Floats, energies: Floats, n_faces: int) -> Floats:
+        if np.isinf(energies).any() or not (np.abs(costs) < 1e290).all():
             raise ValueError("The costs overflow. Scale the signals down.")
         if not self.normalized:
             return costs
         return np.divide(
-            costs, n_faces * energy, out=np.ones_like(costs), where=energy > 0
+            costs, n_faces * energies, out=np.ones_like(costs), where=energies > 0
         )
 
     def _measure(self, simplices: Ints) -> Floats:
@@ -100,17 +99,16 @@ class Roughness:
         known = count > 0
         # With missing values, the sum over the samples that are there stands for all of them.
         scale = faces[0].shape[1] / np.maximum(count, 1)
-        energy = scale * sum(_squared(face, present) for face in faces)
+        energies = scale * sum(energy(face, present) for face in faces)
         if callable(self.kind):
             costs = np.zeros(len(simplices))
             if known.any():
                 stacked = np.stack([dense(face) for face in faces], axis=1)
                 costs[known] = self._call(self.kind, stacked[known])
         else:
-            terms = _contrasts(faces, self.kind)
-            costs = scale * sum(_squared(term, present) for term in terms)
-            costs[costs < NEGLIGIBLE * energy] = 0
-        return np.where(known, self._finish(costs, energy, len(faces)), np.inf)
+            costs = scale * roughness(faces, self.kind, present)
+            costs[costs < NEGLIGIBLE * energies] = 0
+        return np.where(known, self._finish(costs, energies, len(faces)), np.inf)
 
     def _call(self, measure: Callable[[Floats], Any], faces: Floats) -> Floats:
         costs = real_array(measure(faces), f"The result of {self.parameter}")
@@ -127,21 +125,3 @@ class Roughness:
                 f"{self.parameter} returned NaN or infinity; costs must be finite.{hint}"
             )
         return costs
-
-
-def _contrasts(faces: Sequence[Any], kind: str) -> Iterator[Any]:
-    """Yield the signed sums of the faces' signals whose squares make the cost."""
-    for signs in contrast_signs(len(faces) - 1, kind):
-        *others, positive = np.flatnonzero(signs).tolist()
-        total = faces[positive]
-        for face in others:
-            total = total + faces[face] if signs[face] > 0 else total - faces[face]
-        yield total
-
-
-def _squared(rows: Any, present: Mask | None) -> Floats:
-    if sparse.issparse(rows):
-        return rows.power(2).sum(axis=1)
-    if present is not None:
-        rows = np.where(present, rows, 0)
-    return np.einsum("ij,ij->i", rows, rows)

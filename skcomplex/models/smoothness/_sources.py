@@ -13,7 +13,7 @@ from scipy import sparse
 from ..._utils.checks import real_array
 from ..._utils.typing import Floats, Ints
 from ...signals import Matrix, Signals, check_values, dense, has_missing, values_on
-from ...topology._indexing import locate, rank
+from ...topology._indexing import all_simplices, locate, rank
 
 #: Numbers in a piece of work that stays in the processor's cache.
 CHUNK = 2**15
@@ -26,10 +26,24 @@ class Observed:
     values: Matrix
     n_nodes: int
     subset: Ints | None = None
+    order: int = 0
 
     @property
     def n_samples(self) -> int:
         return self.values.shape[1]
+
+    @property
+    def simplices(self) -> Ints:
+        """Those that the rows belong to."""
+        return (
+            all_simplices(self.n_nodes, self.order)
+            if self.subset is None
+            else self.subset
+        )
+
+    @property
+    def is_sparse(self) -> bool:
+        return sparse.issparse(self.values)
 
     @cached_property
     def row_size(self) -> int:
@@ -156,7 +170,7 @@ def observed(signals: Signals, order: int) -> Observed | None:
     """Return the signals that the user gave on the simplices of an order, if any."""
     if (values := values_on(signals, order)) is None:
         return None
-    return Observed(values, signals.n_nodes, signals.pairs if order == 1 else None)
+    return Observed(values, signals.n_nodes, signals.pairs if order == 1 else None, order)
 
 
 def source_of(signals: Signals, order: int, rule: Any) -> Source:

@@ -9,8 +9,8 @@ from scipy import sparse
 from skcomplex import GreedyLearner, HierarchicalLearner, JointSimplicialLearner, Signals
 from skcomplex._utils.runtime import Runtime
 from skcomplex.models import Task
-from skcomplex.models.paper._smoothness import Smoothness
 from skcomplex.models.smoothness import _blocks, _grids
+from skcomplex.models.smoothness._model import Smoothness
 
 KINDS = pytest.mark.parametrize("kind", ["curl", "similarity"])
 COSTS = pytest.mark.parametrize("cost", ["raw", "normalized"])

@@ -1,1 +1,0 @@
-"""The Gaussian model of smooth signals: its likelihood, sizes, costs and score."""

@@ -1,1 +1,0 @@
-"""The models of the paper's costs: roughness, and its likelihood."""

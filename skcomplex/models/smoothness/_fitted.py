@@ -1,0 +1,180 @@
+"""The Gaussian model on a learned complex: score, weights, filling in and filtering."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..._utils.typing import Floats, Ints
+from ...signals import LARGEST_COPY, Signals, dense, with_values
+from ...topology import SimplicialComplex
+from ...topology._indexing import faces_of
+from .._fitted import FittedModel
+from ..checks import check_same_levels
+from ._gaussian import Sample, conserving_nodes
+from ._level import LevelModel, stiffnesses
+from ._moments import Moments
+from ._predictor import LARGEST_BLEND, Predictor
+from ._sources import Observed, observed
+
+
+class FittedLevel:
+    """The model of the signals on the faces of one order.
+
+    Many learners are never scored, so each part is fitted only when it is needed, or before
+    pickling. Until then it holds the signals, unless they may be the caller's own large array.
+    """
+
+    def __init__(self, source: Observed, kinds: Sequence[str], simplices: Ints) -> None:
+        self._source, self._kinds = source, kinds
+        self._is_measured = source.positions(faces_of(simplices)).min(axis=1) >= 0
+        self._simplices = simplices[self._is_measured]
+        self._samples: list[Sample] = []
+        self._model: LevelModel | None = None
+        self._weights: Floats | None = None
+        self._predictor: Predictor | None = None
+        if source.values.size > LARGEST_COPY and not source.is_sparse:
+            self._samples = self._gathered()
+            if source.values.shape[0] > LARGEST_BLEND:
+                self._source = _without_values(source)
+            else:
+                self.predictor()
+
+    def _gathered(self) -> list[Sample]:
+        """Return what the model needs of the signals, for each kind of smoothness."""
+        source, samples = self._source, []
+        for kind in self._kinds:
+            moments = Moments.of(source, kind, robust=False)
+            nodes = conserving_nodes(source, kind, moments)
+            samples.append(Sample.of(source, kind, moments, self._simplices, nodes))
+        return samples
+
+    def model(self) -> LevelModel:
+        """Return the fit under the kind of smoothness that explains the signals best."""
+        if self._model is None:
+            samples = self._samples or self._gathered()
+            fits = zip(map(LevelModel.fit, samples), self._kinds, samples)
+            self._model, kind, sample = max(
+                fits, key=lambda fit: fit[0].training_likelihood
+            )
+            self._kinds, self._samples = [kind], [sample]
+        return self._model
+
+    def weights(self) -> Floats:
+        """Return each simplex's stiffness; 0 if a face has no signal."""
+        if self._weights is None:
+            self.model()  # it chooses the kind
+            self._weights = np.zeros(len(self._is_measured))
+            self._weights[self._is_measured] = stiffnesses(self._samples[0])
+            self._samples = []
+        return self._weights
+
+    def predictor(self) -> Predictor:
+        """Return what imputes and denoises, and let go of the signals."""
+        if self._predictor is None:
+            self._predictor = Predictor(self.model(), self._source, self._kinds[0])
+            self._source = _without_values(self._source)
+        return self._predictor
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.weights()
+        self.predictor()
+        return vars(self)
+
+    def score(self, source: Observed) -> float:
+        """Return the mean log-likelihood of a sample."""
+        model = self.model()
+        return model.log_likelihood(model.residuals(self._as_in_fit(source)))
+
+    def predicted(
+        self, method: Callable[[Predictor, Floats], Floats], source: Observed
+    ) -> Floats:
+        """Return the signals after a method of the predictor. Pairs new to it stay as is."""
+        result = method(self.predictor(), self._as_in_fit(source))
+        if source.subset is None and self._source.subset is None:
+            return result
+        places = self._source.positions(source.simplices)
+        return np.where(places[:, None] < 0, source.values, result[places])
+
+    def _as_in_fit(self, source: Observed) -> Floats:
+        """Return the signals on the faces that the fit had; NaN on those not observed now."""
+        if source.subset is None and self._source.subset is None:
+            return dense(source.values)
+        return source.rows(self._source.simplices)
+
+
+@dataclass(frozen=True)
+class FittedGaussian(FittedModel):
+    """For each order 1, 2, ..., a fit if its faces have observed signals."""
+
+    levels: Sequence[FittedLevel | None]
+    #: False if other costs chose the complex: its weights here would not be theirs.
+    has_weights: bool = True
+
+    @classmethod
+    def fit(
+        cls,
+        signals: Signals,
+        complex: SimplicialComplex,
+        kinds: Sequence[str],
+        has_weights: bool = True,
+    ) -> Self:
+        levels: list[FittedLevel | None] = []
+        for order in range(1, max(complex.order, 2) + 1):
+            source = observed(signals, order - 1)
+            rivals = kinds if order > 1 else ["similarity"]
+            simplices = complex.simplices(order)
+            levels.append(FittedLevel(source, rivals, simplices) if source else None)
+        return cls(levels, has_weights)
+
+    def weights(self, order: int) -> Floats:
+        """Return each simplex's stiffness, if its faces have measured signals."""
+        level = dict(enumerate(self.levels, start=1)).get(order)
+        if not (level and self.has_weights):
+            return super().weights(order)
+        return level.weights()
+
+    @property
+    def _diffusion(self) -> float | None:  # type: ignore[override]
+        """The tau of the model's Wiener filter, scaled to keep the mean."""
+        if self.levels[0] is None:
+            return None
+        model = self.levels[0].model()
+        if not len(model.weights):
+            return 0.0
+        own, noise = np.median(model.own), np.median(model.noise)
+        return min(noise / (1 + noise * own) * np.median(model.weights), 1e4)
+
+    def score(self, signals: Signals) -> float:
+        check_same_levels(signals, [level is not None for level in self.levels])
+        sources = (observed(signals, k) for k in range(len(self.levels)))
+        return sum(
+            level.score(source)
+            for level, source in zip(self.levels, sources)
+            if level and source
+        )
+
+    def impute(self, signals: Signals) -> Signals:
+        return self._on_each_level(Predictor.imputed, signals)
+
+    def denoise(self, signals: Signals) -> Signals:
+        return self._on_each_level(Predictor.denoised, signals)
+
+    def _on_each_level(
+        self, method: Callable[[Predictor, Floats], Floats], signals: Signals
+    ) -> Signals:
+        for order, level in enumerate(self.levels):
+            if (source := observed(signals, order)) is None:
+                continue
+            if level is None:
+                raise ValueError(
+                    f"The learner was fitted without X{order}, so it has no model of that. "
+                    f"Fit with X{order}, or leave it out here."
+                )
+            signals = with_values(signals, order, level.predicted(method, source))
+        return signals
+
+
+def _without_values(source: Observed) -> Observed:
+    return replace(source, values=np.empty((0, source.n_samples)))

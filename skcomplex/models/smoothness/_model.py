@@ -1,0 +1,254 @@
+"""The learners' "raw", "normalized" and "likelihood" costs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from math import inf
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._utils.checks import check_option
+from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
+from ...costs import ScreenedCosts, affine, all_cofaces
+from ...signals import Signals, is_undirected, values_on
+from ...solver import CostList, Shortlist
+from ...topology import SimplicialComplex
+from ...topology._indexing import locate, no_simplices, unique
+from .._builtin import BuiltinModel
+from .._fitted import FittedModel
+from ..checks import COUNTS, EPIDEMIC, SERIES, Diagnosis, Kind, warn_of_unused
+from ..costing import Costs, SignedCosts, Sizes, Task, screened, sized_costs
+from ..overlap._model import Overlap
+from ._cost_list import RoughnessCosts, rounded
+from ._fitted import FittedGaussian
+from ._posterior import SCREENED, log_odds
+from ._roughness import Roughness
+from ._sizes import choose_sizes
+from ._sources import Observed, observed, source_of
+from ._unevenness import warn_of_uneven_pairs
+
+#: Normalized edges weigh as much as triangles, though the edge signals say far more. With
+#: automatic sizes the triangles count this much more: about as under raw costs.
+TRIANGLES_LEAD = 100
+
+
+class Smoothness(BuiltinModel):
+    """A simplex costs the roughness of the signals on its faces.
+
+    The learners' ``cost="raw"`` and ``"normalized"``, with their parameters.
+    """
+
+    def __init__(
+        self,
+        smoothness: Any = "auto",
+        node_smoothness: Any = None,
+        edge_signals: Any = "min",
+        normalized: bool = False,
+    ) -> None:
+        self.smoothness = smoothness
+        self.node_smoothness = node_smoothness
+        self.edge_signals = edge_signals
+        self.normalized = normalized
+
+    def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
+        return FittedGaussian.fit(signals, complex, self._kinds(signals))
+
+    def _check_signals(self, signals: Signals) -> None:
+        warn_of_unused(self, signals)
+        kinds, rules = ("auto", "curl", "similarity"), ("min", "mean", "product")
+        check_option(self.smoothness, "smoothness", kinds, or_callable=True)
+        check_option(self.node_smoothness, "node_smoothness", (None,), or_callable=True)
+        check_option(self.edge_signals, "edge_signals", rules, or_callable=True)
+
+    def _misfit(self, seen: Diagnosis) -> Kind | str | None:
+        if not seen.nodes_alone or self.node_smoothness:
+            return None
+        if (
+            seen.two_states
+            and seen.kind in (EPIDEMIC, SERIES)
+            and seen.dependence.lagged > 20
+        ):
+            return "they are a binary series, and squared distance ignores time"
+        if not self.normalized and seen.whole_counts and seen.plain_kind == COUNTS:
+            return "they are counts, and squared distance links the nodes that have few"
+        if not seen.unequal_scales:
+            return None
+        return (
+            f"the nodes have different {seen.unequal_scales}, and squared distance edges "
+            "those, not the links"
+        )
+
+    def _all_costs(self, task: Task) -> Costs:
+        nodes = values_on(task.signals, 0)
+        both_measured = nodes is not None and values_on(task.signals, 1) is not None
+        if self.normalized and both_measured and list(task.sizes[:2]) == [None, None]:
+            task = replace(task, triangle_weight=TRIANGLES_LEAD * task.triangle_weight)
+        costs = self._roughness_costs(task, self.normalized)
+        pairs = observed(task.signals, 1)
+        if pairs and task.order > 1 and not callable(costs.smoothness):
+            warn_of_uneven_pairs(pairs, costs.smoothness, self.normalized, costs.lists[1])
+        return replace(costs, search_sizes=partial(self._sizes, task, costs.lists))
+
+    def _sizes(self, task: Task, lists: Sequence[CostList]) -> Sizes:
+        """Return C1 and C2. Weighing the simplices may take half of the time left."""
+        C1, C2 = task.sizes[:2]
+        if C1 is not None and C2 is not None:
+            return Sizes([C1, C2])
+        halved = replace(task, sizes=[C1, C2], runtime=task.runtime.halved())
+        weigh = partial(log_odds, halved, lists, self._kinds(task.signals), False)
+        odds = task.cache.under("log-odds", C1, C2).get(weigh, halved.runtime)
+        if halved.runtime.timed_out:
+            warn(
+                "The search for sizes was cut short. Raise time_limit, or give them.",
+                ConvergenceWarning,
+            )
+        if self.normalized and not self.node_smoothness and _are_words(task.signals):
+            # Words are far from Gaussian. Overlap knows which pairs share any.
+            shared = Overlap()._lists(replace(task, sizes=[C1, 0]))[0].listed
+            odds[1] = shared._replace(costs=np.where(shared.costs < 0, inf, -inf))
+        return choose_sizes(task, lists, odds)
+
+    def _measure(self, signals: Signals) -> Any:
+        """Return the smoothness above the edges, with "auto" decided."""
+        if self.smoothness != "auto":
+            return self.smoothness
+        undirected = values_on(signals, 1) is None or is_undirected(signals)
+        return "similarity" if undirected else "curl"
+
+    def _kinds(self, signals: Signals) -> Sequence[str]:
+        """Return the Laplacians that may explain the signals; a callable may be either."""
+        measure = self._measure(signals)
+        return ("curl", "similarity") if callable(measure) else (measure,)
+
+    def _roughness_costs(self, task: Task, normalized: bool) -> Costs:
+        signals = task.signals
+        kind = self._measure(signals)
+        compute = partial(self._edge_costs, signals, task.pairs, normalized)
+        h1 = Shortlist(task.pairs, task.cache.under("edges").get(compute, task.runtime))
+        unit = 1.0 if normalized else _typical(h1.costs, signals)
+        lists: list[CostList] = [h1._replace(costs=rounded(h1.costs / unit))]
+        exact: list[Callable[[Ints], Floats]] = [h1.of]
+        for order, weight in enumerate(task.level_weights[1:], start=2):
+            # Only a callable can give a negative cost, which is taken beyond the size.
+            if order > task.order and not callable(kind):
+                nothing = Shortlist(no_simplices(order), np.empty(0))
+                lists.append(nothing)
+                exact.append(nothing.of)
+                continue
+            source = source_of(signals, order - 1, self.edge_signals)
+            if normalized and isinstance(source, Observed):
+                # Normalized costs read many single rows, so a copy in row order pays.
+                source = replace(source, values=np.ascontiguousarray(source.values))
+            roughness = Roughness(source, kind, normalized)
+            lists.append(RoughnessCosts(roughness, weight / unit, order, task))
+            exact.append(partial(_weighted, roughness, weight))
+        return Costs(lists, exact, unit, kind)
+
+    def _edge_costs(self, signals: Signals, pairs: Ints, normalized: bool) -> Floats:
+        if values_on(signals, 0) is None:
+            return np.zeros(len(pairs))
+        nodes = source_of(signals, 0, None)
+        kind = self.node_smoothness or "similarity"
+        costs = Roughness(nodes, kind, normalized, "node_smoothness")(pairs)
+        # Two nodes without a common sample come after all others.
+        worst = costs[np.isfinite(costs)].max(initial=0)
+        return np.where(np.isfinite(costs), costs, 1.001 * worst or 1.0)
+
+
+class Likelihood(Smoothness):
+    """A simplex costs minus its log-odds under the Gaussian model.
+
+    The learners' ``cost="likelihood"``, with their parameters.
+    """
+
+    normalized = False
+
+    def __init__(
+        self,
+        smoothness: Any = "auto",
+        node_smoothness: Any = None,
+        edge_signals: Any = "min",
+    ) -> None:
+        self.smoothness = smoothness
+        self.node_smoothness = node_smoothness
+        self.edge_signals = edge_signals
+
+    def _check_signals(self, signals: Signals) -> None:
+        super()._check_signals(signals)
+        if callable(self.smoothness) or self.node_smoothness:
+            raise ValueError(
+                'cost="likelihood" has no model for a callable smoothness. Use "curl" or '
+                '"similarity", or cost="raw".'
+            )
+
+    def _all_costs(self, task: Task) -> Costs:
+        compute = partial(self._signed_costs, task)
+        signed, odds = task.cache.under("signed", task.sizes).get(compute, task.runtime)
+        costs = sized_costs(signed, task)
+        # The signs decide the sizes. The path only shows how clearly.
+        trials = choose_sizes(replace(task, cap=None), costs.lists, odds).trials
+        sizes = Sizes([size or 0 for size in task.sizes[:2]], trials=trials)
+        kind = self._measure(task.signals)
+        return replace(costs, smoothness=kind, search_sizes=lambda: sizes)
+
+    def _signed_costs(self, task: Task) -> tuple[SignedCosts, dict[int, Shortlist]]:
+        unweighted = replace(task, triangle_weight=1.0)
+        raw = self._roughness_costs(unweighted, normalized=False)
+        odds = log_odds(unweighted, raw.lists, self._kinds(task.signals), rescreen=True)
+        lists, probabilities = [], []
+        for order in range(1, task.order + 1):
+            if order in odds:
+                simplices, values, _ = odds[order]
+                lists.append(
+                    screened(task, simplices, -values, 1 - values.min(initial=0))
+                )
+                probabilities.append(expit(values))
+            elif order == 1:
+                lists.append(screened(task, task.pairs, np.zeros(len(task.pairs))))
+                probabilities.append(np.ones(len(task.pairs)))
+            else:
+                lists.append(self._derived_costs(unweighted, lists[-1].listed))
+                probabilities.append(np.full(len(lists[-1].listed.costs), np.nan))
+        return SignedCosts(lists, probabilities), odds
+
+    def _derived_costs(self, task: Task, below: Shortlist) -> ScreenedCosts:
+        """Return normalized costs for an order whose faces have no signals of their own.
+
+        If the probable faces hold t simplices, those among the t smoothest pay.
+        """
+        order = below.simplices.shape[1]
+        cost_list = self._roughness_costs(task, normalized=True).lists[order - 1]
+        held = all_cofaces(below.simplices[below.costs < 0])
+        length = max(2 * (task.sizes[order - 1] or 0), len(held), SCREENED)
+        smoothest = cost_list.cheapest(length, needed=0)
+        simplices = unique(smoothest.simplices, held)
+        costs = cost_list.of(simplices)
+        cut = smoothest.cheapest(len(held)).costs.max(initial=0) * (1 + 1e-9)
+        costs = np.where(locate(simplices, held) >= 0, costs - cut, costs)
+        return screened(task, simplices[costs < np.inf], costs[costs < np.inf], 1.0)
+
+
+def _are_words(signals: Signals) -> bool:
+    """Tell whether the node signals are like counts of words: mostly zero, none negative."""
+    nodes = values_on(signals, 0)
+    if nodes is None or (nodes < 0).sum():
+        return False
+    return bool(2 * (nodes > 0).sum() < np.prod(nodes.shape))
+
+
+def _typical(costs: Floats, signals: Signals) -> float:
+    """Return a number that scales as the costs do when the signals change units."""
+    if costs.any():
+        return float(np.median(np.abs(costs[costs != 0])))
+    values = values_on(signals, 1)
+    if values is None:
+        return 1.0
+    return float(np.nanmax(np.abs(values), initial=0)) ** 2 or 1.0
+
+
+def _weighted(roughness: Roughness, weight: float, simplices: Ints) -> Floats:
+    return affine(roughness(simplices), weight)

@@ -1,0 +1,209 @@
+"""The log-odds of the simplices of all orders, under the Gaussian model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit, rel_entr
+
+from ..._utils.threads import one_blas_thread
+from ..._utils.typing import Floats, Ints
+from ...costs import count_cliques
+from ...solver import LONGEST_LIST, CostList, Shortlist
+from ...topology._indexing import faces_of, locate, shadow, unique
+from ..costing import Task, marginal_log_odds
+from ._cost_list import RoughnessCosts
+from ._gaussian import Estimate, Sample, conserving_nodes
+from ._mean_field import FaceEvidence, all_or_none, share_of, weigh
+from ._moments import Moments
+from ._roughness import Roughness
+from ._sources import Observed, observed
+
+#: At first so many of the smoothest simplices of an order are weighed; four times as many,
+#: whenever more than half of them are probable.
+SCREENED = 8000
+#: The rounds of expectation and maximisation for the prior.
+PRIOR_ROUNDS = 15
+#: At least this share of the edges is expected outside the triangles. With none, each new
+#: edge would cost so much that no triangle could pay for it.
+LEAST_OTHERS = 0.1
+#: The log-odds of a required edge.
+CERTAIN = 50.0
+
+
+class Weighed(NamedTuple):
+    """The simplices of one order that passed the screen."""
+
+    simplices: Ints
+    evidence: FaceEvidence
+    #: How many there are in all.
+    n_candidates: int
+
+
+@one_blas_thread()
+def log_odds(
+    task: Task, lists: Sequence[CostList], kinds: Sequence[str], rescreen: bool
+) -> dict[int, Shortlist]:
+    """Return by order the log-odds of the candidates, if their faces have signals.
+
+    `lists` are costs that screen the candidates. With `rescreen`, a measure without means
+    and scales takes their place where those differ. The orders go from the top down, as a
+    probable simplex makes its faces probable.
+    """
+    weighed: dict[int, Weighed] = {}
+    for order in range(task.order, 0, -1):
+        if source := observed(task.signals, order - 1):
+            rivals = [
+                _weighed(
+                    task, source, kind, lists[order - 1], weighed.get(order + 1), rescreen
+                )
+                for kind in (kinds if order > 1 else ["similarity"])
+            ]
+            weighed[order] = max(rivals, key=lambda w: np.dot(*w.evidence))
+            if order > 1:
+                weighed[order] = _with_a_chance(
+                    weighed[order], task.sizes[order - 1] or 0
+                )
+    odds = {order: _alone(level) for order, level in weighed.items()}
+    if 1 in weighed:
+        odds[1][locate(task.required, weighed[1].simplices)] = CERTAIN
+    if 1 in weighed and 2 in weighed and len(weighed[2].simplices):
+        odds[1], odds[2] = _together(weighed[1], weighed[2], task.required)
+    # Rounded, so that the units of the signals cannot decide a tie.
+    return {k: Shortlist(weighed[k].simplices, odds[k].round(6)) for k in weighed}
+
+
+def _weighed(
+    task: Task,
+    source: Observed,
+    kind: str,
+    screen: CostList,
+    above: Weighed | None,
+    rescreen: bool,
+) -> Weighed:
+    """Weigh the candidates of one order: under the pooled form, unless that does not fit."""
+    order, runtime = source.order + 1, task.runtime
+    moments = Moments.of(source, kind, robust=True)
+    nodes = conserving_nodes(source, kind, moments)
+    length = max(SCREENED, 2 * (task.sizes[order - 1] or 0))
+    pooled = not moments.persistence
+    while True:
+        simplices, _, floor = screen.cheapest(length, needed=0)
+        if rescreen and floor < np.inf and (moments.has_baselines or not pooled):
+            screen, rescreen = _scale_free(task, source, kind, moments), False
+            continue
+        n_candidates = len(simplices) if floor == np.inf else _count(task, order)
+        simplices, certain = _with_implied(simplices, above, task)
+        is_candidate = screen.of(simplices) < np.inf
+        simplices, certain = simplices[is_candidate], certain[is_candidate]
+        if not len(simplices):
+            return Weighed(simplices, FaceEvidence(certain, certain), 0)
+        n_candidates = max(n_candidates, len(simplices))
+        sample = Sample.of(source, kind, moments, simplices, nodes)
+        if order > 1 and floor == np.inf and (verdict := all_or_none(sample)):
+            return Weighed(simplices, verdict, n_candidates)
+        estimate = Estimate(sample, pooled)
+        evidence = weigh(estimate, certain, n_candidates, runtime)
+        added = evidence.probabilities - certain
+        crowded = floor < np.inf and 2 * added.sum() > length
+        if crowded and length < LONGEST_LIST and not runtime.timed_out:
+            length *= 4
+        elif not pooled:
+            return Weighed(simplices, evidence, n_candidates)
+        elif not estimate.pooling_holds(_naming(added, n_candidates, order)):
+            pooled = False
+        else:
+            # As in a quasi-likelihood, the evidence counts less the worse the model fits.
+            log_factors = evidence.log_factors / max(estimate.misfit(), 1)
+            tempered = FaceEvidence(log_factors, evidence.probabilities)
+            return Weighed(simplices, tempered, n_candidates)
+
+
+def _with_a_chance(level: Weighed, size: int) -> Weighed:
+    """Drop the simplices so far down the ranking that their faces need not be weighed."""
+    log_factors, probabilities = level.evidence
+    count = SCREENED // 8 + 2 * max(size, round(probabilities.sum()))
+    kept = np.sort(np.argsort(-log_factors, kind="stable")[:count])
+    evidence = FaceEvidence(log_factors[kept], probabilities[kept])
+    return Weighed(level.simplices[kept], evidence, level.n_candidates)
+
+
+def _naming(probabilities: Floats, n_candidates: int, order: int) -> float:
+    """Return the nats that it takes to say which of the candidates are probable."""
+    share = share_of(probabilities.sum(), n_candidates, order)
+    nats = rel_entr(probabilities, share) + rel_entr(1 - probabilities, 1 - share)
+    return nats.sum() - (n_candidates - len(probabilities)) * np.log1p(-share)
+
+
+def _scale_free(task: Task, source: Observed, kind: str, moments: Moments) -> CostList:
+    """Return the normalized costs of the centred signals."""
+    centred = replace(source, values=moments.residuals(source, slice(None)))
+    roughness = Roughness(centred, kind, normalized=True)
+    if source.order == 0:
+        return Shortlist(task.pairs, np.minimum(roughness(task.pairs), 1))
+    task = replace(task, cache=task.cache.under("centred", kind))
+    return RoughnessCosts(roughness, 1.0, source.order + 1, task)
+
+
+def _count(task: Task, order: int) -> int:
+    if len(task.pairs) == comb(task.n_nodes, 2):
+        return comb(task.n_nodes, order + 1)
+    return count_cliques(task.pairs, order)
+
+
+def _with_implied(
+    simplices: Ints, above: Weighed | None, task: Task
+) -> tuple[Ints, Floats]:
+    """Add required edges and the faces of those above. Return how sure that makes each."""
+    required = task.required if simplices.shape[1] == 2 else simplices[:0]
+    simplices = unique(simplices, required)
+    if above:
+        simplices = unique(simplices, shadow(above.simplices))
+    certain = (locate(simplices, required) >= 0).astype(float)
+    if above:
+        faces = locate(faces_of(above.simplices), simplices)
+        np.maximum.at(certain, faces, above.evidence.probabilities[:, None])
+    return simplices, certain
+
+
+def _alone(level: Weighed) -> Floats:
+    """Return the log-odds of one order, with no regard to any other."""
+    log_factors, probabilities = level.evidence
+    order = level.simplices.shape[1] - 1
+    return log_factors + logit(share_of(probabilities.sum(), level.n_candidates, order))
+
+
+def _together(
+    edges: Weighed, triangles: Weighed, required: Ints
+) -> tuple[Floats, Floats]:
+    """Return the log-odds of edges and triangles, each of which speaks for the other.
+
+    The prior has a density of the edges that no triangle implies, and a share of the
+    3-cliques that is filled. Both are fitted by expectation and maximisation.
+    """
+    faces = locate(faces_of(triangles.simplices), edges.simplices)
+    is_required = locate(edges.simplices, required) >= 0
+    edge_factors = np.where(is_required, CERTAIN, edges.evidence.log_factors)
+    of_edges, of_triangles = (
+        edges.evidence.probabilities,
+        triangles.evidence.probabilities,
+    )
+    n_unscreened = triangles.n_candidates - len(faces)
+    for _ in range(PRIOR_ROUNDS):
+        implied = is_required.astype(float)
+        np.maximum.at(implied, faces, of_triangles[:, None])
+        n_edges, n_triangles = of_edges.sum(), of_triangles.sum()
+        n_others = max((of_edges - implied).clip(0).sum(), LEAST_OTHERS * n_edges)
+        density = share_of(n_others, edges.n_candidates - implied.sum(), order=1)
+        n_cliques = of_edges[faces].prod(axis=1).sum()
+        n_cliques += n_unscreened * (n_edges / edges.n_candidates) ** 3
+        filled = share_of(n_triangles, max(n_cliques, n_triangles), order=2)
+        odds = marginal_log_odds(
+            -edge_factors - logit(density),
+            -triangles.evidence.log_factors - logit(filled),
+            faces,
+        )
+        of_edges, of_triangles = map(expit, odds)
+    return odds
