@@ -33,6 +33,12 @@ class Timeline:
     gaps: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     #: What the index leaves unclear about the order, for models that rely on it.
     doubt: str | None = None
+    #: Whether the index holds IDs that repeat, so that the rows come in groups.
+    repeats_ids: bool = False
+    #: For each position in `values`, the local time in days since 1970-01-01, if known.
+    clock: Floats | None = None
+    #: How the index was read, in sentences for the user.
+    decisions: tuple[str, ...] = ()
 
     @classmethod
     def of(
