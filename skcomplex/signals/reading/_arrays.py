@@ -222,6 +222,15 @@ def has_missing(matrix: Any) -> bool:
     return bool(np.isnan(values.max(initial=0)))
 
 
+def is_symmetric(matrix: Any) -> bool:
+    """Tell whether a matrix is symmetric, with too many distinct values to be so by chance."""
+    if matrix.shape[0] != matrix.shape[1] or sparse.issparse(matrix):
+        return False
+    values = np.asarray(matrix)
+    varied = values.dtype.kind == "f" and len(np.unique(values)) > 3
+    return varied and np.allclose(values, values.T, atol=0, equal_nan=True)
+
+
 def _is_blank(cell: Any) -> bool:
     if isinstance(cell, str):
         return not cell.strip()

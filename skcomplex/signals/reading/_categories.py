@@ -1,14 +1,17 @@
 """Columns of text and of categories, and the numbers that stand for their cells."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
 from ..._utils.checks import is_numeral
 from ..._utils.typing import Floats, Ints
 from ..._utils.warn import warn
+from ...topology._names import spelling
 from ._arrays import DECIMAL_COMMA, blank, cells_of, column_floats, columns_of, is_numeric
 from ._dates import look_like_dates
 
@@ -20,6 +23,11 @@ MOST_OF_A_COVARIATE = 300
 FEW_CATEGORIES = 5
 #: What files hold in the place of a missing number.
 MISSING_MARKS = {"?", "-", "--", ".", "na", "n/a", "nan", "null", "none", "missing"}
+#: Labels that are no point on a scale, in lower case and with their letters only.
+NO_ANSWER = re.compile(
+    r".*(do(nt|not)know|refused|no(answer|response)|not(answered|applicable)|prefernot).*"
+    r"|na|dk|dkna|refusal|unknown|missing"
+)
 
 
 @dataclass(frozen=True)
@@ -30,64 +38,70 @@ class Categories:
     labels: tuple[str, ...] | None
     ordered: bool = False
 
-    @classmethod
-    def of(cls, columns: Sequence[Any], what: str, most: int) -> Self | None:
-        """Read one column of each recording. Return None if it holds plain numbers."""
-        if all(is_numeric(column.dtype) for column in columns):
-            return None
-        declared = _declared_order(columns[0])
-        ordered = bool(getattr(columns[0].dtype, "ordered", False))
+
+def read_categories(
+    frames: Sequence[Any], name: str, most: int
+) -> tuple[dict[Any, Categories], dict[tuple[Any, int], Floats]]:
+    """Return by label the categories of any frame's columns, and by frame their codes."""
+    by_label: dict[Any, dict[int, Any]] = {
+        label: {}
+        for frame in frames
+        for label, dtype in zip(frame.columns, frame.dtypes)
+        if not is_numeric(dtype)
+    }
+    for number, frame in enumerate(frames):
+        wanted = [k for k, label in enumerate(frame.columns) if label in by_label]
+        for column in columns_of(frame, wanted):
+            by_label[column.name][number] = column
+    found, codes = {}, {}
+    for label, columns in by_label.items():
         try:
-            found = [_factorize(column)[1] for column in columns]
+            factors = [_factorize(column) for column in columns.values()]
         except TypeError:  # cells that hold lists are refused later, by `column_floats`
-            return None
-        cells = [cell for part in found for cell in part[~blank(part)]]
-        if declared is None and not any(isinstance(cell, str) for cell in cells):
-            return None
-        if all(isinstance(cell, int | float | np.number | np.bool_) for cell in cells):
-            in_order = not ordered or declared == sorted(declared or ())
-            if in_order:
-                return cls(None, ordered)
-        present = set(map(_label, cells))
-        known = [label for label in map(_label, declared or ()) if label in present]
-        labels = tuple(dict.fromkeys([*known, *sorted(present)]))
-        _check_labels(labels, columns, what, most)
-        return cls(labels, ordered)
-
-    def encode(self, column: Any, what: str) -> Floats:
-        """Return the numbers for a column, with NaN for its empty cells."""
-        if self.labels is None:
-            return column_floats(column, column.name, what)
-        places, cells = _factorize(column)
-        codes = {label: code for code, label in enumerate(self.labels)}
-        numbers = [codes.get(_label(cell), np.nan) for cell in cells]
-        return np.array([*numbers, np.nan])[places]  # a null cell has the place -1
+            continue
+        cells = [cell for _, distinct in factors for cell in distinct[~blank(distinct)]]
+        categories = _categories(list(columns.values()), cells, name, most)
+        if categories:
+            found[label] = categories
+        if categories and categories.labels is not None:
+            code_of = {text: code for code, text in enumerate(categories.labels)}
+            for number, (places, distinct) in zip(columns, factors):
+                numbers = [code_of.get(_label(cell), np.nan) for cell in distinct]
+                codes[label, number] = np.array([*numbers, np.nan])[places]
+    return found, codes
 
 
-def find_categories(frames: Sequence[Any], name: str, most: int) -> dict[Any, Categories]:
-    """Return by label the columns that hold text or categories in any of the frames."""
-    by_label: dict[Any, list[Any]] = {}
-    for frame in frames:
-        places = [k for k, dtype in enumerate(frame.dtypes) if not is_numeric(dtype)]
-        for column in columns_of(frame, places):
-            by_label.setdefault(column.name, [])
-    for frame in frames:
-        places = [k for k, label in enumerate(frame.columns) if label in by_label]
-        for column in columns_of(frame, places):
-            by_label[column.name].append(column)
-    found = {label: Categories.of(group, name, most) for label, group in by_label.items()}
-    return {label: categories for label, categories in found.items() if categories}
+def _categories(
+    columns: Sequence[Any], cells: list[Any], name: str, most: int
+) -> Categories | None:
+    """Read a column of each recording, given the distinct cells. None means numbers."""
+    declared, ordered = _declared(columns[0])
+    if declared is None and not any(isinstance(cell, str) for cell in cells):
+        return None
+    numbers = all(isinstance(cell, int | float | np.number | np.bool_) for cell in cells)
+    if numbers and (not ordered or declared == sorted(declared or ())):
+        return Categories(None, ordered)
+    present = set(map(_label, cells))
+    known = [label for label in map(_label, declared or ()) if label in present]
+    labels = tuple(dict.fromkeys([*known, *sorted(present)]))
+    _check_labels(labels, columns, name, most)
+    _warn_of_labels(labels, ordered, f"Column {columns[0].name!r} of {name}")
+    return Categories(labels, ordered)
 
 
 def _label(cell: Any) -> str:
     return str(cell).strip()
 
 
-def _declared_order(column: Any) -> list[Any] | None:
-    """Return the categories of a pandas categorical or a polars enum, in their order."""
-    if str(column.dtype).startswith(("category", "Enum")):
-        return list(column.dtype.categories)
-    return None
+def _declared(column: Any) -> tuple[list[Any] | None, bool]:
+    """Return the categories that a column's type lists, and whether they are ordered."""
+    dtype = column.dtype
+    if str(dtype).startswith("dictionary"):  # Arrow
+        array = column.array.__arrow_array__().combine_chunks()
+        return array.dictionary.to_pylist(), array.type.ordered
+    if str(dtype).startswith(("category", "Enum")):  # a polars Enum is always ordered
+        return list(dtype.categories), bool(getattr(dtype, "ordered", True))
+    return None, False
 
 
 def _factorize(column: Any) -> tuple[Ints, np.ndarray]:
@@ -98,8 +112,9 @@ def _factorize(column: Any) -> tuple[Ints, np.ndarray]:
     if not str(column.dtype).startswith(("String", "Categorical", "Enum")):
         return np.full(len(column), -1), cells_of([])
     texts = column.cast(str)
-    places = texts.rank("dense").fill_null(0).to_numpy().astype(np.int64) - 1
-    return places, cells_of(texts.drop_nulls().unique().sort().to_list())
+    distinct = texts.drop_nulls().unique().to_list()
+    places = texts.replace_strict(distinct, range(len(distinct)), default=-1)
+    return places.to_numpy().astype(np.int64), cells_of(distinct)
 
 
 def _check_labels(
@@ -129,14 +144,25 @@ def _check_labels(
             "they tell subjects apart, pass a list with one frame for each. Else merge the "
             "rare ones. For a long table of events, use Signals.from_events."
         )
+
+
+def _warn_of_labels(labels: Sequence[str], ordered: bool, what: str) -> None:
+    """Warn of a label that has no place on its scale, and of one that is spelt twice."""
+    strays = [x for x in labels if NO_ANSWER.fullmatch(re.sub(r"\W|_", "", x.lower()))]
+    if ordered and strays:
+        warn(
+            f"{what} is ordered, so {strays[0]!r} is read as a point on its scale. If it "
+            "means that there is no answer, make it missing; or make the column unordered."
+        )
     spellings: dict[str, str] = {}
     for label in labels:
-        if len(label) <= 1:  # single letters may differ by case on purpose
-            continue
-        first = spellings.setdefault(label.lower(), label)
+        plain = normalize("NFKC", label)
+        # Single letters may differ by case on purpose, as alleles do.
+        first = spellings.setdefault(spelling(plain) if len(plain) > 1 else plain, label)
         if first != label:
             warn(
-                f"{what} has both {first!r} and {label!r}, which are "
-                "read as two categories. If they are one, spell them alike."
+                f"{what} has both {first!r} and {label!r}, which differ only in case, "
+                "spaces or Unicode form, and are read as two categories. If they are one, "
+                "spell them alike."
             )
             return

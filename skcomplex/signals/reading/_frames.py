@@ -1,6 +1,7 @@
 """Checks for signs that a frame was read from its file with the wrong options."""
 
 import re
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,6 @@ from ._arrays import blank, cells_of, columns_of
 
 #: What pandas and polars call a column without a header.
 HEADLESS = re.compile(r"Unnamed: \d+|_duplicated_\d+|\s*")
-#: A frame with more columns is not taken for an edge table, whatever they are called.
-MOST_EDGE_COLUMNS = 9
 #: A counter rises in equal steps over its first rows. The fewest that can show it are
 #: checked first, which rules out most columns cheaply, and then the most.
 FEWEST_COUNTER_ROWS = 6
@@ -38,9 +37,9 @@ def check_frame(frame: Any, name: str) -> None:
         else:
             cure = "If it is a saved index, read the file with index_col=0; else name it."
         raise ValueError(f"Column {labels[place]!r} of {name} has no header. {cure}")
-    words = {str(label).strip().lower() for label in labels}
-    for ends in (("from", "to"), ("source", "target")):
-        if words.issuperset(ends) and len(words) <= MOST_EDGE_COLUMNS:
+    # Only side by side, since a table of word counts has such columns too.
+    for ends in pairwise(str(label).strip().lower() for label in labels):
+        if set(ends) in ({"from", "to"}, {"source", "target"}):
             warn(
                 f"{name} has the columns {ends[0]!r} and {ends[1]!r}, which are read as "
                 "signals. If each row is a pair of nodes, use Signals.from_edge_table."
@@ -52,10 +51,8 @@ def check_frame(frame: Any, name: str) -> None:
         )
 
 
-def warn_of_counters(nodes: Any, labels: list[Any] | None, name: str) -> None:
+def warn_of_counters(nodes: np.ndarray, labels: list[Any], name: str) -> None:
     """Warn if one or two labelled nodes, among more, only count the samples."""
-    if not labels or not isinstance(nodes, np.ndarray):
-        return
     if nodes.shape[1] < FEWEST_COUNTER_ROWS:
         return
     rows = np.arange(len(nodes))

@@ -19,9 +19,10 @@ from ._arrays import (
     columns_of,
     dense,
     is_frame,
+    is_symmetric,
     labels_of,
 )
-from ._categories import Categories, find_categories
+from ._categories import Categories, read_categories
 from ._frames import check_frame
 
 
@@ -33,8 +34,10 @@ class Given:
     parts: Sequence[Any]
     #: Whether they came as a list or a stack, even of one.
     stacked: bool
-    #: By label, the columns whose text or categories `lay_out` turns into numbers.
+    #: By label, the columns that hold text or categories.
     categories: Mapping[Any, Categories] = field(default_factory=dict)
+    #: The numbers that stand for their cells, by label and the number of the recording.
+    codes: Mapping[tuple[Any, int], Floats] = field(default_factory=dict)
 
     @classmethod
     def read(cls, values: Any, name: str = "X0") -> Self:
@@ -60,7 +63,7 @@ class Given:
                 )
             if is_frame(part):
                 check_frame(part, name)
-        if stacked and all(map(_is_symmetric, parts)):
+        if stacked and all(map(is_symmetric, parts)):
             raise ValueError(
                 f"{name} is a stack of symmetric matrices, such as connectivities. These "
                 "are signals on pairs: pass Signals(None, stack), or give the series."
@@ -102,7 +105,8 @@ class Given:
         """Return a copy that knows its categorical columns, of up to `most` categories."""
         if not all(map(is_frame, self.parts)):
             return self
-        return replace(self, categories=find_categories(self.parts, self.name, most))
+        categories, codes = read_categories(self.parts, self.name, most)
+        return replace(self, categories=categories, codes=codes)
 
     def categories_by_position(self) -> dict[int, Categories]:
         """Return the categories by the place of their column."""
@@ -133,7 +137,7 @@ class Given:
             what = f"Recording {number} of {self.name}" if self.stacked else self.name
             rows = _rows_for(part, axis, names, self.shape[axis], what)
             if self.categories:
-                block = np.array(list(self._encoded(part, what)))
+                block = np.array(list(self._encoded(number, what)))
             else:
                 block = by_simplex(part, axis, what, keep_sparse=True)
             blocks.append(block if rows is None else block[rows])
@@ -143,10 +147,11 @@ class Given:
             return sparse.hstack(blocks, format="csr")
         return np.hstack(list(map(dense, blocks)))
 
-    def _encoded(self, frame: Any, what: str) -> Iterator[Floats]:
+    def _encoded(self, number: int, what: str) -> Iterator[Floats]:
+        frame = self.parts[number]
         for column in columns_of(frame, range(frame.shape[1])):
-            if categories := self.categories.get(column.name):
-                yield categories.encode(column, what)
+            if (column.name, number) in self.codes:
+                yield self.codes[column.name, number]
             else:
                 yield column_floats(column, column.name, what)
 
@@ -210,15 +215,6 @@ def _is_matrix(values: Any) -> bool:
     if hasattr(values, "shape"):
         return len(values.shape) >= 2
     return isinstance(values, list | tuple) and bool(values) and np.ndim(values[0]) > 0
-
-
-def _is_symmetric(part: Any) -> bool:
-    """Tell whether a matrix is symmetric, with too many distinct values to be so by chance."""
-    if part.shape[0] != part.shape[1] or sparse.issparse(part):
-        return False
-    values = np.asarray(part)
-    varied = values.dtype.kind == "f" and len(np.unique(values)) > 3
-    return varied and np.allclose(values, values.T, atol=0, equal_nan=True)
 
 
 def _check_container(values: Any, name: str) -> None:
