@@ -37,16 +37,8 @@ def join_signals(parts: Sequence[Signals]) -> Signals:
         joined._covariates = replace(first._covariates, values=values)
     timelines = [part._timeline for part in parts if part._timeline]
     if timelines:
-        starts = np.cumsum([0, *(timeline.lengths.sum() for timeline in timelines)])
-        joined._timeline = Timeline(
-            _side_by_side([timeline.values for timeline in timelines]),
-            np.concatenate([timeline.lengths for timeline in timelines]),
-            np.concatenate([t.steps + start for t, start in zip(timelines, starts)]),
-            listed=True,
-            timed=all(timeline.timed for timeline in timelines),
-            gaps=np.concatenate([t.gaps + start for t, start in zip(timelines, starts)]),
-            doubt=next((t.doubt for t in timelines if t.doubt), None),
-        )
+        series = _side_by_side([timeline.values for timeline in timelines])
+        joined._timeline = Timeline.joined(timelines, series, listed=True)
     return joined
 
 

@@ -25,6 +25,7 @@ from ..reading._arrays import (
 )
 from ..reading._frames import warn_of_counters
 from ..reading._given import Given
+from ..time._index import read_timeline
 from ..time._timeline import Timeline
 from ._labels import mention_nodes
 from ._pairs import Folding
@@ -63,7 +64,7 @@ class Levels:
         ]
         if labels and isinstance(values, np.ndarray):
             warn_of_counters(values[:, : lengths[0]], labels, "X0")
-        return values, Timeline.of(values, lengths, indexes, nodes.stacked), unannounced
+        return values, read_timeline(values, lengths, indexes, nodes.stacked), unannounced
 
     def targets(self, targets: Any, nodes: Given | None) -> Floats:
         """Return the targets, matched to the nodes by label."""

@@ -1,9 +1,10 @@
-"""Dates that come as text."""
+"""Dates that come as text, or as numbers such as 197102."""
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,9 @@ DATE = re.compile(
     r"\d{4}-\d\d(-\d\d?\b.*|-\d\dT.*)?|\d{1,4}([-/.])\d\d?\2\d{1,4}( .*)?"
     r"|\d\d?[- ][A-Z][a-z]{2,8}[- ]\d{2,4}( .*)?|[A-Z][a-z]{2,8}( \d\d?,?)? \d{4}( .*)?"
 )
+#: Such as 197102 and 19710201; and 1971Q1.
+DIGITS = re.compile(r"(1[6-9]\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
+QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])")
 DATE_FORMATS = [
     *(
         mark.join(parts)
@@ -35,31 +39,44 @@ def look_like_dates(texts: Sequence[str]) -> bool:
     )
 
 
-def parse_dates(texts: Sequence[str]) -> np.ndarray | None:
-    """Return the texts as datetime64, or None if no one format reads them all.
+def parse_dates(cells: np.ndarray, digits: bool) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the local and the universal times, or None if no one format reads all cells.
 
-    Where day and month could be either way round, the reading with the shorter median
-    step wins: the other would scatter consecutive days over the months.
+    `digits` says whether bare digits may be dates. Where day and month could be either
+    way round, the reading with the shorter longest step wins: the other would scatter
+    days over the months, or crowd a year's months into its January.
     """
+    if not look_like_dates([_spelt_out(cell, digits) for cell in cells[:20]]):
+        return None
+    distinct, places = np.unique(cells.astype(str), return_inverse=True)
+    texts = [_spelt_out(cell, digits) for cell in distinct]
     readings = []
-    # None stands for ISO 8601, which is unambiguous and so ends the search.
+    # None stands for ISO 8601.
     for form in [None, *map("".join, product(DATE_FORMATS, TIME_FORMATS))]:
         try:
-            moments = [_parse(text.strip(), form) for text in texts]
-        except (ValueError, AttributeError):
+            moments = [_parse(text, form) for text in texts]
+        except ValueError:
             continue
-        readings.append(np.array(moments, dtype="datetime64[us]"))
-        if form is None:
+        local = np.array([x.replace(tzinfo=None) for x in moments], "datetime64[us]")
+        offsets = np.array([x.utcoffset() or timedelta() for x in moments], "m8[us]")
+        readings.append((local[places], (local - offsets)[places]))
+        if form is None:  # it is unambiguous
             break
-    return min(readings, key=_median_step, default=None)
+    return min(readings, key=lambda times: _longest_step(times[0]), default=None)
+
+
+def _spelt_out(cell: Any, digits: bool) -> str:
+    text = str(cell).strip()
+    if digits and (found := DIGITS.fullmatch(text)):
+        return "-".join(found.groups("01"))
+    if found := QUARTER.fullmatch(text):
+        return f"{found[1]}-{3 * int(found[2]) - 2:02}-01"
+    return text
 
 
 def _parse(text: str, form: str | None) -> datetime:
-    moment = datetime.strptime(text, form) if form else datetime.fromisoformat(text)
-    offset = moment.utcoffset()
-    return moment if offset is None else moment.replace(tzinfo=None) - offset
+    return datetime.strptime(text, form) if form else datetime.fromisoformat(text)
 
 
-def _median_step(moments: np.ndarray) -> float:
-    steps = np.diff(np.unique(moments)).astype(float)
-    return float(np.median(steps)) if len(steps) else 0.0
+def _longest_step(moments: np.ndarray) -> int:
+    return int(np.diff(np.sort(moments)).astype(np.int64).max(initial=0))

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..._utils.typing import Floats, Ints
 from ...topology._names import Names, as_name, describe, sorted_names
-from ..time._index import are_gaps, as_times
+from ..time._times import are_gaps, as_times
 from ._arrays import blank, cells_of, column_floats, is_frame
 from ._frames import separator_hint
 
@@ -137,7 +137,7 @@ def _numbered(keys: list[np.ndarray], labels: list[Any]) -> tuple[Ints, Ints]:
 
     With several keys, the last is the time, and a change in any other counts as a gap.
     """
-    times_by_key = [as_times(cells)[0] for cells in keys]
+    times_by_key = [as_times(cells).numbers for cells in keys]
     ranks = []
     for cells, times, label in zip(keys, times_by_key, labels):
         # Dates that come as text or objects sort by time, not by spelling.

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ..._utils.typing import Floats, Ints
 from ..reading._arrays import Matrix
-from ._index import read_order
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Timeline:
     steps: Ints
     #: Whether the user gave the recordings as a list.
     listed: bool = False
-    #: Whether an index gave the times.
+    #: Whether an index says that the rows are steps in time.
     timed: bool = False
     #: The positions that do not directly follow the one before them.
     gaps: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
@@ -41,25 +40,23 @@ class Timeline:
     decisions: tuple[str, ...] = ()
 
     @classmethod
-    def of(
-        cls, values: Matrix, lengths: Ints, indexes: Sequence[Any], listed: bool
-    ) -> Self:
-        """Sort each recording by its index, and split it into the subjects found there."""
-        if all(index is None for index in indexes) or not isinstance(values, np.ndarray):
-            return cls(values, lengths, np.arange(values.shape[1]), listed)
-        starts = lengths.cumsum() - lengths
-        orders = list(map(read_order, indexes, np.split(values, starts[1:], axis=1)))
-        rows = np.concatenate(
-            [order.rows + start for order, start in zip(orders, starts)]
-        )
+    def joined(cls, parts: Sequence[Self], values: Matrix, listed: bool) -> Self:
+        """Put timelines end to end, given their joined values."""
+        starts = np.cumsum([0, *(part.lengths.sum() for part in parts)])
+        clocks = [part.clock for part in parts if part.clock is not None]
         return cls(
-            values if (np.diff(rows) == 1).all() else values.take(rows, axis=1),
-            np.concatenate([order.lengths for order in orders]),
-            rows.argsort(),
+            values,
+            np.concatenate([part.lengths for part in parts]),
+            np.concatenate([part.steps + start for part, start in zip(parts, starts)]),
             listed,
-            all(order.timed for order in orders),
-            np.flatnonzero(np.concatenate([order.after_gap for order in orders])),
-            next(filter(None, (order.doubt for order in orders)), None),
+            timed=all(part.timed for part in parts),
+            gaps=np.concatenate(
+                [part.gaps + start for part, start in zip(parts, starts)]
+            ),
+            doubt=next((part.doubt for part in parts if part.doubt), None),
+            repeats_ids=any(part.repeats_ids for part in parts),
+            clock=np.concatenate(clocks) if len(clocks) == len(parts) else None,
+            decisions=tuple(dict.fromkeys(x for part in parts for x in part.decisions)),
         )
 
     @cached_property
@@ -89,7 +86,11 @@ class Timeline:
         kept, steps = np.unique(self.steps, return_inverse=True)
         lengths = np.bincount(self.recording[kept])
         gaps = np.flatnonzero((np.diff(kept, prepend=-1) > 1) | (self.elapsed[kept] == 0))
-        values = self.values[:, kept]
         return replace(
-            self, values=values, lengths=lengths[lengths > 0], steps=steps, gaps=gaps
+            self,
+            values=self.values[:, kept],
+            lengths=lengths[lengths > 0],
+            steps=steps,
+            gaps=gaps,
+            clock=None if self.clock is None else self.clock[kept],
         )
