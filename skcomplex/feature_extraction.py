@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -91,7 +91,7 @@ class SimplexWeights(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         learner, rows = self.learner_, []
-        model, complex = _with_column_types(learner), learner.complex_
+        model, complex = learner.cost_, learner.complex_
         for recording in _recordings(X):
             given = recording if isinstance(recording, Signals) else [recording]
             fitted = parameters_of(model, learner._read_new(given, None), complex)
@@ -147,11 +147,3 @@ def _recordings(X: Any) -> list[Any]:
             "n_samples, n_nodes). For a single one, pass [X]."
         )
     return list(given.parts)
-
-
-def _with_column_types(learner: Any) -> Any:
-    """Return a fitted learner's model, set to read other data by the same column types."""
-    model = clone(learner.cost_)
-    if learner.column_types_ and "column_types" in model.get_params():
-        model.set_params(column_types=learner.column_types_)
-    return model

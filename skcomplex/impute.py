@@ -2,14 +2,14 @@
 
 from typing import Any, Self
 
+import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._utils.warn import held_warnings
 from .learners import JointSimplicialLearner, learner_or_default
-from .models import FittedModel, cost_that_imputes, parameters_of
+from .models import cost_that_imputes, parameters_of
 from .signals import (
     Signals,
     has_missing,
@@ -17,6 +17,7 @@ from .signals import (
     record_input,
     values_on,
     with_holes_filled,
+    with_samples,
 )
 
 __all__ = ["SimplicialImputer"]
@@ -82,15 +83,14 @@ class SimplicialImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if self.learner is None:
             learner = JointSimplicialLearner(cost=cost_that_imputes(signals))
         fitted = learner.fit(signals)._fitted_model
-        if type(fitted).impute is FittedModel.impute:
-            fitted.impute(signals)  # it says that it cannot
+        fitted.impute(
+            with_samples(signals, lambda _: np.arange(1))
+        )  # it says if it cannot
         if learner.column_types_ and has_missing(values_on(signals, 0)):
             # A regression leaves out the rows in which its sources are missing. Fitting it
             # once more on the filled data lets the predictions draw on all.
-            with held_warnings():
-                fitted = parameters_of(
-                    learner.cost_, fitted.impute(signals), learner.complex_
-                )
+            filled = learner._read_new(fitted.impute(signals), None)
+            fitted = parameters_of(learner.cost_, filled, learner.complex_)
         self.learner_, self._fitted_model = learner, fitted
         record_input(self, nodes, signals)
         return self

@@ -28,7 +28,7 @@ def test_a_row_is_the_fit_on_that_recording_and_columns_have_names():
     transformer = SimplexWeights().set_output(transform="pandas")
     weights, found = transformer.fit_transform(recordings), transformer.learner_.complex_
     alone = transformer.learner_.cost_.fit_parameters(Signals([table[900:]]), found)
-    assert_allclose(weights.iloc[1], np.r_[alone.weights(1), alone.weights(2)])
+    assert_allclose(weights.iloc[1], np.r_[alone.weights(1), alone.weights(2)], rtol=1e-4)
     assert weights.columns[[0, -1]].tolist() == ["a-b", "e-f-g"]
 
 

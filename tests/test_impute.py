@@ -186,6 +186,7 @@ def test_transform_keeps_units_and_signs():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Several columns drift")
 def test_a_model_that_cannot_impute():
     counts = hide(case("overlap").X0)
     assert np.isfinite(SimplicialImputer().fit_transform(counts)).all()

@@ -136,7 +136,9 @@ def count_triangles(kind: str, n_samples: int, seed: int) -> list:
     X0, lag, _ = make_pairwise(kind, n_samples, seed)
     if kind == "pure noise":
         X0 = np.random.default_rng(seed).standard_normal(X0.shape)
-    fit = Joint(cost=Interaction(lag), node_axis=1).fit(X0)
+    fit = Joint(cost=Interaction(lag, serial=kind == "trend" or None), node_axis=1).fit(
+        X0
+    )
     return [[len(fit.edges_ if kind == "pure noise" else fit.triangles_)]]
 
 

@@ -1,5 +1,6 @@
-"""Lists of the cheapest simplices, without holding all of them. Nothing is public."""
+"""What a learner asks of a model, and the lists of costs that it gets. Nothing is public."""
 
+from ._batches import costs_in_batches, through_simplex_costs
 from ._cache import Cache
 from ._lazy import LazyCosts, affine
 from ._limits import (
@@ -11,6 +12,10 @@ from ._limits import (
     check_whole_program,
     count_cliques,
 )
+from ._marginals import marginal_log_odds
+from ._nearest import nearest_by_distance
 from ._neighbours import in_blocks, largest_products, most_similar, next_in_order
 from ._scan import cheapest_over, scan
 from ._screened import ScreenedCosts
+from ._signed import SignedCosts, screened, sized_costs, up_to
+from ._task import Costs, Sizes, Task, Trial, highest_order

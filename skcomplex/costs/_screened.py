@@ -1,14 +1,16 @@
 """Costs of the simplices that passed a screen, and one cost for all others."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from .._utils.typing import Floats, Ints
 from ..solver import Shortlist
-from ..topology._indexing import cliques, locate, spanned_by, unique
+from ..topology._indexing import cliques, locate, locator, spanned_by, unique
 from ._lazy import affine
 
 
@@ -23,9 +25,17 @@ class ScreenedCosts:
     rest: float = math.inf
     is_short, piece_length = False, 2**16
 
+    @cached_property
+    def _locate(self) -> Callable[[Ints], Ints]:
+        return locator(self.listed.simplices, self.n_nodes)
+
+    @cached_property
+    def _costs(self) -> Floats:
+        return np.append(self.listed.costs, np.inf)
+
     def of(self, simplices: Ints, optional: bool = False) -> Floats:
         """Return the costs of simplices; infinity for those that are no candidates."""
-        costs = self.listed.of(simplices)
+        costs = self._costs[self._locate(simplices)]
         unlisted = np.flatnonzero(costs == np.inf)
         allowed = spanned_by(simplices[unlisted], self.pairs, self.n_nodes)
         costs[unlisted[allowed]] = self.rest

@@ -1,4 +1,4 @@
-"""What the three learners share: check, cost, select, store."""
+"""What the three learners share: read, cost, size, solve, store."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,30 +13,20 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._utils.checks import check_count, check_number, check_sizes
-from .._utils.memo import one_fit
 from .._utils.runtime import Runtime
 from .._utils.typing import Ints
 from .._utils.warn import warn
 from ..costs import (
     Cache,
+    Costs,
+    Task,
     check_all_simplices,
     check_listed,
     check_whole_program,
     count_cliques,
-)
-from ..models import (
-    Costs,
-    Model,
-    Sizes,
-    Task,
-    check_size_for,
-    choose_model,
-    costs_of,
     highest_order,
-    parameters_of,
-    runs_only_our_code,
-    takes_nan,
 )
+from ..models import Model, check_size_for, choose_model, parameters_of, takes_nan
 from ..signals import (
     Signals,
     contents,
@@ -44,6 +34,7 @@ from ..signals import (
     read_signals,
     record_input,
     values_on,
+    with_memory,
 )
 from ..solver import Problem, Shortlist, too_large
 from ..topology import SimplicialComplex
@@ -149,18 +140,9 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         runtime = Runtime.start(
             self.presolve, self.time_limit, self.n_jobs, self.random_state, self.verbose
         )
-        sizes = self._sizes()
-        check_number(self.triangle_weight, "triangle_weight", most=1e20)
-
-        def limit(n_nodes: int, n_samples: int) -> None:
-            check_size_for(self.cost, n_nodes, n_samples)
-            if self.candidates is None:
-                check_all_simplices(n_nodes, highest_order(sizes))
-
-        signals, nodes = read_signals(X0, X1, self.node_axis, limit, takes_nan(self.cost))
-        self._check_parameters(signals.n_nodes)
-        model = choose_model(self.cost, signals, self.get_params(deep=False), runtime)
-        learn = partial(self._learn, model)
+        signals, nodes = self._read(X0, X1)
+        model, reasons = choose_model(self.cost, signals, self.get_params(deep=False))
+        learn = partial(self._learn, model, reasons)
         fitted, whole = in_time(signals, learn, self.candidates is None, runtime)
         if not whole and "status_" in fitted:
             fitted |= UNPROVEN
@@ -215,6 +197,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = bool(takes_nan(self.cost))
         return tags
 
     @abstractmethod
@@ -231,40 +214,45 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         higher = check_sizes(self.higher_sizes)
         return [_size(self.C1, "C1"), _size(self.C2, "C2"), *higher]
 
-    @one_fit()
-    def _learn(self, model: Model, signals: Signals, runtime: Runtime) -> dict[str, Any]:
-        """Return the fitted attributes."""
-        asked = self._sizes()
-        n_nodes = signals.n_nodes
-        known = self.candidates, self.required_edges, self.forbidden_edges
-        pairs, required = find_edges(
-            model, signals, *known, highest_order(asked), runtime
-        )
-        self._check_sizes(asked, signals, pairs)
-        weight = float(self.triangle_weight)
-        cap = self._check_parameters(n_nodes)
-        inputs = (
-            type(model).__name__,
-            vars(model),
-            contents(signals),
-            pairs,
-            required,
-            runtime.seed,
-        )
-        cache = Cache.open(self.memory, inputs if runs_only_our_code(model) else None)
-        task = Task(
-            signals, pairs, required, asked, runtime, weight, cap, self._joint, cache
-        )
+    def _read(self, X0: Any, X1: Any) -> tuple[Signals, Any]:
+        """Check the parameters, and return the signals and X0 as it was given."""
+        sizes = self._sizes()
+        check_number(self.triangle_weight, "triangle_weight", most=1e20)
 
-        costs = costs_of(model, task)
+        def limit(n_nodes: int, n_samples: int) -> None:
+            check_size_for(self.cost, n_nodes, n_samples)
+            if self.candidates is None:
+                check_all_simplices(n_nodes, highest_order(sizes))
+
+        signals, nodes = read_signals(X0, X1, self.node_axis, limit, takes_nan(self.cost))
+        self._check_parameters(signals.n_nodes)
+        return signals, nodes
+
+    def _learn(
+        self, model: Model, reasons: list[str], signals: Signals, runtime: Runtime
+    ) -> dict[str, Any]:
+        """Return the fitted attributes."""
+        # Read. The caller's own object must remember nothing of this fit.
+        signals = with_memory(signals, {})
+        decisions = model._decide(signals)
+        sentences = [*reasons, *decisions.sentences]
+        for sentence in sentences:
+            runtime.report(sentence)
+
+        # Cost.
+        task = self._task(model, signals, runtime)
+        costs = model._costs(task)
         costs_cut_short = runtime.timed_out
         runtime.cost_unit, runtime.objective = costs.unit, costs.objective
-        searched = Sizes([size or 0 for size in asked[:2]])
-        if costs.search_sizes:
-            searched = costs.search_sizes()
-        sizes = [*searched.sizes, *check_sizes(self.higher_sizes)]
-        problem = task.problem(costs.lists)
-        chosen, extras, rivals = self._select(problem, sizes, costs, runtime)
+
+        # Size.
+        sized = model._sizes(task, costs)
+        sizes = [*sized.sizes, *check_sizes(self.higher_sizes)]
+
+        # Solve.
+        chosen, extras, rivals = self._select(
+            task.problem(costs.lists), sizes, costs, runtime
+        )
         # The joint program warns of its own gap, but knows nothing of the costs' making.
         if costs_cut_short or (runtime.timed_out and not self._joint):
             warn(
@@ -272,21 +260,20 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
                 "missing or false. Raise time_limit.",
                 ConvergenceWarning,
             )
-            if self._joint:
-                extras = extras | UNPROVEN
+            extras = extras | (UNPROVEN if self._joint else {})
+
+        # Store.
+        n_nodes, names = signals.n_nodes, signals.node_names
         evidence = [
             Evidence.of(order, chosen, rivals.get(order), costs, n_nodes, runtime)
             for order in range(1, len(chosen) + 1)
         ]
-        closed = without_violations(chosen)
-        complex = SimplicialComplex._of(n_nodes, closed, signals.node_names)
-        fitted_model = parameters_of(model, signals, complex)
-        nodes = signals.node_names or range(n_nodes)
-        column_types = fitted_model._column_types
+        complex = SimplicialComplex._of(n_nodes, without_violations(chosen), names)
+        types = decisions.column_types
         # Negative costs may add simplices to those that "auto" asked for.
         C1, C2 = (
             max(size, len(level)) if given is None else size
-            for given, size, level in zip(asked, searched.sizes, chosen)
+            for given, size, level in zip(task.sizes, sized.sizes, chosen)
         )
         return extras | {
             "edges_": chosen[0],
@@ -295,16 +282,33 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
             "objective_": fsum(np.concatenate([e.costs[e.selected] for e in evidence])),
             "C1_": C1,
             "C2_": C2,
-            "size_path_": searched.path(),
+            "size_path_": sized.path(),
             "cost_": model,
-            "column_types_": dict(zip(nodes, column_types)) if column_types else None,
+            "decisions_": sentences,
+            "column_types_": types and dict(zip(names or range(n_nodes), types)),
             "smoothness_": costs.smoothness,
             "n_nodes_": n_nodes,
             "_node_axis": node_axis_of(signals),
-            "_fitted_model": fitted_model,
+            "_decided": decisions.memory,
+            "_fitted_model": parameters_of(model, signals, complex),
             "_evidence": evidence,
             "_has_node_signals": values_on(signals, 0) is not None,
         }
+
+    def _task(self, model: Model, signals: Signals, runtime: Runtime) -> Task:
+        """Return the fit as the model sees it."""
+        sizes = self._sizes()
+        known = self.candidates, self.required_edges, self.forbidden_edges
+        pairs, required = find_edges(
+            model, signals, *known, highest_order(sizes), runtime
+        )
+        self._check_sizes(sizes, signals, pairs)
+        key = model._cache_key()
+        inputs = key and (key, contents(signals), pairs, required, runtime.seed)
+        cap = self._check_parameters(signals.n_nodes)
+        settings = float(self.triangle_weight), cap, self._joint
+        cache = Cache.open(self.memory, inputs)
+        return Task(signals, pairs, required, sizes, runtime, *settings, cache).begun()
 
     def _check_sizes(
         self, sizes: Sequence[int | None], signals: Signals, pairs: Ints

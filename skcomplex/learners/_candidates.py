@@ -10,7 +10,7 @@ from .._utils.checks import check_count
 from .._utils.runtime import Runtime
 from .._utils.typing import Ints
 from ..costs import check_all_simplices, check_candidates, check_number_of
-from ..models import Model, nearest_nodes
+from ..models import Model
 from ..signals import Signals, observed_pairs, values_on
 from ..topology._indexing import all_simplices, locate, no_simplices, unique
 from ..topology._names import describe, simplex_rows
@@ -87,6 +87,6 @@ def _neighbours(
         check_all_simplices(n_nodes, order)
         return _all_pairs(n_nodes)
     check_number_of(k * n_nodes, 1, f"candidates={k} on {n_nodes:,} nodes makes up to")
-    nearest = nearest_nodes(model, signals, k, runtime)
+    nearest = model._nearest_nodes(signals, k, runtime)
     pairs = np.column_stack([np.repeat(np.arange(n_nodes), k), nearest.ravel()])
     return unique(np.sort(pairs, axis=1))

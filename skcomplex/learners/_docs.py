@@ -53,7 +53,7 @@ PARTS = {
         Seeds the sampler of `Contagion`, and the search, where it matters only under
         ties and at the time limit.
     verbose : int, default=0
-        1 shows the progress of the scan, and the bound and the gap.
+        1 shows the decisions, the progress of the scan, and the bound and the gap.
     memory : path or joblib.Memory, optional
         Keeps the costs on disk, so that fits which differ only in the sizes, the cap
         or the penalty compute them once. Costs from a model or callable of your own are
@@ -76,6 +76,8 @@ PARTS = {
         whose signed costs need no search.
     cost_ : Model
         The model that was used.
+    decisions_ : list of str
+        What the fit inferred of the data or changed, each with the way to override it.
     column_types_ : dict or None
         Under `Interaction`, for each node: "continuous", "binary", "count", "ordinal" or
         "categorical".

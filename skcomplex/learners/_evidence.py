@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._utils.checks import check_count, check_option, real_array
 from .._utils.runtime import Runtime
 from .._utils.typing import Floats, Ints, Mask
-from ..costs import cheapest_over
-from ..models import Costs, FittedModel
+from ..costs import Costs, cheapest_over
+from ..models import FittedModel
 from ..regression import benjamini_hochberg
 from ..solver import Shortlist
 from ..topology import SimplicialComplex

@@ -9,7 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 from .._utils.checks import check_count, check_number
 from .._utils.runtime import Runtime
 from .._utils.warn import warn
-from ..models import Costs, Model
+from ..costs import Costs
+from ..models import Model
 from ..solver import Problem
 from ..topology._indexing import locate, no_simplices
 from ._alternation import Alternation

@@ -2,8 +2,7 @@
 
 from .._utils.runtime import Runtime
 from .._utils.warn import warn
-from ..costs import cheapest_over
-from ..models import Costs
+from ..costs import Costs, cheapest_over
 from ..solver import Problem, solve_level
 from ..topology._indexing import level_name, no_simplices
 from ._base import BaseLearner, Selected

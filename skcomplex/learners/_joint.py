@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._utils.runtime import Runtime
-from ..models import Costs, Model
-from ..solver import Problem, solve, triangle_cap
+from ..costs import Costs
+from ..models import Model
+from ..solver import Problem, solve, triangle_cap, warn_of_gap
 from ._base import BaseLearner, Selected
 from ._docs import with_shared_docs
 
@@ -103,6 +104,6 @@ class JointSimplicialLearner(BaseLearner):
         gap += 2 * costs.rounding * sum(map(len, found.simplices))
         status = "feasible" if costs.rounding else found.status
         if status != "optimal":
-            runtime.warn_of_gap(objective, objective - gap)
+            warn_of_gap(runtime, objective, objective - gap)
         attributes = {"status_": status, "lower_bound_": objective - gap}
         return Selected(list(found.simplices), attributes, {})

@@ -17,10 +17,12 @@ from ..signals import Signals, spread_part, values_on
 
 Result = TypeVar("Result")
 
-#: Generous guesses at the seconds for one sample of a node, and for one of a pair.
+#: Generous guesses at the seconds for one sample of a node, and for one of a pair. Only a fit
+#: that may be late by these is rehearsed.
 NODE_SECONDS, PAIR_SECONDS = 1e-6, 3e-8
 #: By how many seconds the steps that cannot be skipped may pass the limit.
 GRACE = 0.5
+#: The first rehearsal has this many samples at least, and each next one this many times more.
 FEWEST_SAMPLES, GROWTH = 32, 4
 
 
@@ -31,43 +33,52 @@ def in_time(
     runtime: Runtime,
 ) -> tuple[Result, bool]:
     """Learn from as many samples as the time allows, and tell whether those were all."""
-    nodes, pairs = (getattr(values_on(signals, k), "size", 0) for k in (0, 1))
-    guess = NODE_SECONDS * nodes + PAIR_SECONDS * (
-        pairs + all_pairs * nodes * signals.n_nodes / 2
-    )
-    longest = max(getattr(values_on(signals, k), "shape", (0, 0))[1] for k in (0, 1))
-    if guess < max(runtime.remaining, 0) + GRACE or longest < GROWTH * FEWEST_SAMPLES:
+    share = _affordable_share(signals, learn, all_pairs, runtime)
+    if share >= 1:
         return learn(signals, runtime), True
-    share = max(
-        min(0.1 / guess * max(runtime.remaining, 1), 1 / 32), FEWEST_SAMPLES / longest
-    )
-    while True:
-        began = time.monotonic()
-        try:
-            with held_warnings():
-                hurried = replace(runtime, deadline=0, verbose=False)
-                result = learn(spread_part(signals, share), hurried)
-        except ValueError:  # few samples and no time may fail where the fit would not
-            return learn(signals, runtime), True
-        seconds, left = time.monotonic() - began, max(runtime.remaining, 0)
-        whole = seconds / share
-        if (
-            whole < left / 4
-            or GROWTH * share > 0.3
-            or 4 * GROWTH * seconds > left + GRACE
-        ):
-            break
-        share *= GROWTH
-    if whole <= 0.8 * left + GRACE:
-        # The steps after the search need their time too.
-        runtime.deadline -= min(max(whole - GRACE, 0), left / 2)
-        return learn(signals, runtime), True
-    if seconds < left:
-        share = max(share, (left + GRACE) / (3 * whole))
-        result = learn(spread_part(signals, share), runtime)
+    result = learn(spread_part(signals, share), runtime)
     warn(
         f"time_limit allows only {share:.1%} of the samples, spread evenly, and the "
         "complex, its costs and its weights rest on those. Raise time_limit to use all.",
         ConvergenceWarning,
     )
     return result, False
+
+
+def _affordable_share(
+    signals: Signals,
+    learn: Callable[[Signals, Runtime], Result],
+    all_pairs: bool,
+    runtime: Runtime,
+) -> float:
+    """Rehearse on ever more samples, until it is clear how many the time allows."""
+    levels = [values for k in (0, 1) if (values := values_on(signals, k)) is not None]
+    n_samples = max(values.shape[1] for values in levels)
+    on_nodes, on_pairs = (getattr(values_on(signals, k), "size", 0) for k in (0, 1))
+    on_pairs += all_pairs * on_nodes * signals.n_nodes / 2
+    guess = NODE_SECONDS * on_nodes + PAIR_SECONDS * on_pairs
+
+    def seconds_left() -> float:
+        return max(runtime.remaining, 0) + GRACE
+
+    if guess < seconds_left() or n_samples < GROWTH * FEWEST_SAMPLES:
+        return 1.0
+    # By the guess, this takes a small part of the time.
+    share = max(seconds_left() / guess / GROWTH**3, FEWEST_SAMPLES / n_samples)
+    while True:
+        began = time.monotonic()
+        try:
+            with held_warnings():
+                learn(
+                    spread_part(signals, share),
+                    replace(runtime, deadline=0, verbose=False),
+                )
+        except ValueError:  # few samples and no time may fail where the fit would not
+            return 1.0
+        seconds = time.monotonic() - began
+        affordable = share * seconds_left() / seconds
+        # The fixed costs of a fit make few samples look slow, so more are tried if there is
+        # time.
+        if affordable >= 1 or affordable < GROWTH**2 * share:
+            return 1.0 if affordable >= 1 else max(affordable / 2, share)
+        share *= GROWTH

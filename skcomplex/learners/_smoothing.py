@@ -9,23 +9,20 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.typing import Floats
-from ..models import FittedModel, Model, check_new_signals, takes_nan
+from ..models import FittedModel, Model, check_new_signals, smoothed_over, takes_nan
 from ..signals import (
     Given,
     Signals,
     categories_of,
-    dense,
-    has_missing,
     read_signals,
     record_input,
     same_nodes,
     values_on,
+    with_memory,
     with_numbers,
     without_labels,
 )
 from ..topology import SimplicialComplex
-from ..topology._operators import low_pass
 
 
 class _LowPass(OneToOneFeatureMixin, TransformerMixin):
@@ -35,6 +32,7 @@ class _LowPass(OneToOneFeatureMixin, TransformerMixin):
     _node_axis: int
     _fitted_model: FittedModel
     _has_node_signals: bool
+    _decided: Any
     cost: Any
     cost_: Model
 
@@ -42,23 +40,18 @@ class _LowPass(OneToOneFeatureMixin, TransformerMixin):
         signals = self._read_new(X, None)
         if values_on(signals, 0) is None or not self._has_node_signals:
             raise ValueError("transform needs node signals X0, here and in fit.")
-        if not self._fitted_model._transforms:
-            smoothed = self._low_pass(values_on(signals, 0))
-        else:
-            smoothed = values_on(self._fitted_model.denoise(signals), 0)
-            if text := [k for k, found in categories_of(signals).items() if found.labels]:
-                return with_numbers(X, signals, smoothed, skipped=text)
+        try:
+            smoothed = values_on(self._fitted_model.transform(signals), 0)
+        except NotImplementedError:
+            mean_degree = (
+                max(2 * len(self.complex_.simplices(1)), 1) / self.complex_.n_nodes
+            )
+            smoothed = values_on(
+                smoothed_over(self.complex_, signals, 1 / mean_degree), 0
+            )
+        if text := [k for k, found in categories_of(signals).items() if found.labels]:
+            return with_numbers(X, signals, smoothed, skipped=text)
         return smoothed.T if self._node_axis else smoothed
-
-    def _low_pass(self, nodes: Any) -> Floats:
-        if has_missing(nodes):
-            raise ValueError("transform cannot smooth NaN. Fill or drop those first.")
-        tau = self._fitted_model._diffusion
-        if tau is None:
-            tau = self.complex_.n_nodes / max(2 * len(self.complex_.simplices(1)), 1)
-        nodes = dense(nodes)
-        mean = nodes.mean(axis=0)
-        return mean + low_pass(tau * self.complex_.similarity_laplacian(1), nodes - mean)
 
     def _read_nodes(self, X0: Any) -> Given:
         return Given.read(X0).in_order(self.complex_.node_names, self._node_axis)
@@ -66,7 +59,7 @@ class _LowPass(OneToOneFeatureMixin, TransformerMixin):
     def _read_new(
         self, X0: Any, X1: Any, allow_nan: bool | None = None, owner: Any = None
     ) -> Signals:
-        """Return signals on the nodes of the fit. Messages name the `owner`, if any."""
+        """Return signals that are read as in the fit. Messages name the `owner`, if any."""
         check_is_fitted(self)
         if X0 is not None:
             X0 = X0 if isinstance(X0, Signals) else self._read_nodes(X0)
@@ -76,7 +69,7 @@ class _LowPass(OneToOneFeatureMixin, TransformerMixin):
         check_new_signals(self.cost_, signals, allow_nan)
         if X0 is None:
             same_nodes(self, signals, self._node_axis, self)
-        return signals
+        return with_memory(signals, self._decided)
 
 
 # The wrapper would call the first argument X, so these methods stay outside it.

@@ -3,7 +3,7 @@
 Users may rely on `__all__`. The other names are for the rest of the package.
 """
 
-from ._base import Model, UnsuitedModelWarning
+from ._base import Decisions, Model
 from ._choice import (
     check_new_signals,
     check_size_for,
@@ -11,12 +11,12 @@ from ._choice import (
     cost_that_imputes,
     takes_nan,
 )
-from ._dispatch import costs_of, nearest_nodes, parameters_of, runs_only_our_code
-from ._fitted import FittedModel
+from ._fitted import FittedModel, parameters_of
+from .checks import UnsuitedModelWarning
 from .contagion._model import Contagion
-from .costing import Costs, Sizes, Task, highest_order
 from .interaction._model import Interaction
 from .overlap._model import Overlap
+from .smoothness._fitted import smoothed_over
 
 __all__ = [
     "Contagion",

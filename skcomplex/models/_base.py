@@ -1,11 +1,28 @@
 """What every model can do."""
 
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
 from sklearn.base import BaseEstimator
 
+from .._utils.runtime import Runtime
 from .._utils.typing import Floats, Ints
+from ..costs import Costs, Sizes, Task, costs_in_batches, nearest_by_distance
 from ..signals import Signals
 from ..topology import SimplicialComplex
 from ._fitted import FittedModel
+from .checks import Diagnosis, Kind
+from .smoothness._fitted import FittedGaussian
+
+
+class Decisions(NamedTuple):
+    """What a model has inferred of the data, once in a fit."""
+
+    #: For the user: each decision, with the way to override it.
+    sentences: Sequence[str] = ()
+    column_types: Sequence[str] | None = None
+    #: What any later signals must remember, so that they are read alike.
+    memory: Mapping[Hashable, Any] = {}
 
 
 class Model(BaseEstimator):
@@ -99,21 +116,44 @@ class Model(BaseEstimator):
         >>> Overlap().fit_parameters(words, SimplicialComplex(3, [(0, 1)])).weights(1)
         array([2.])
         """
-        return FittedModel()
+        return FittedGaussian.fit(
+            signals, complex, ("curl", "similarity"), has_weights=False
+        )
 
+    # A learner calls the hooks below on every model, in this order.
 
-class UnsuitedModelWarning(UserWarning):
-    """The data plainly are not what the model was made for. The result is unchanged.
+    def _check_size(self, n_nodes: int, n_samples: int) -> None:
+        """Refuse node signals past the model's limits, before they are copied."""
 
-    The message names the cause, and the ``cost`` to try.
+    def _check_signals(self, signals: Signals) -> None:
+        """Refuse signals that the model cannot read."""
 
-    Examples
-    --------
-    >>> import warnings
-    >>> from skcomplex import JointSimplicialLearner
-    >>> from skcomplex.datasets import make_contagion
-    >>> from skcomplex.models import UnsuitedModelWarning
-    >>> series = make_contagion(20, random_state=0).X0
-    >>> with warnings.catch_warnings(action="ignore", category=UnsuitedModelWarning):
-    ...     learner = JointSimplicialLearner(cost="raw").fit(series)
-    """
+    def _misfit(self, seen: Diagnosis) -> Kind | str | None:
+        """Return why the model plainly does not suit the data, if so."""
+        return None
+
+    def _decide(self, signals: Signals) -> Decisions:
+        """Infer what the data are."""
+        return Decisions()
+
+    def _nearest_nodes(self, signals: Signals, k: int, runtime: Runtime) -> Ints:
+        """Return each node's k nearest (n_nodes, k), for ``candidates=k``."""
+        return nearest_by_distance(signals, k, runtime)
+
+    def _cache_key(self) -> Any:
+        """Return all that the costs depend on besides the data; None if nothing can say.
+
+        A user's class or callable may reach any code and any file, so it is never cached.
+        """
+        is_ours = type(self).__module__.startswith(f"{__package__}.")
+        if is_ours and not any(map(callable, self.get_params().values())):
+            return type(self).__name__, vars(self)
+        return None
+
+    def _costs(self, task: Task) -> Costs:
+        """Return the costs of all orders."""
+        return costs_in_batches(self, task)
+
+    def _sizes(self, task: Task, costs: Costs) -> Sizes:
+        """Return C1 and C2. The signs of the costs decide those that are "auto"."""
+        return Sizes([size or 0 for size in task.sizes[:2]])

@@ -6,11 +6,9 @@ from typing import Any
 
 from sklearn.base import clone
 
-from .._utils.runtime import Runtime
 from .._utils.warn import warn
 from ..signals import Signals
-from ._base import Model, UnsuitedModelWarning
-from ._builtin import BuiltinModel
+from ._base import Model
 from .checks import (
     COUNTS,
     EPIDEMIC,
@@ -20,8 +18,8 @@ from .checks import (
     TARGETS,
     Diagnosis,
     Kind,
+    UnsuitedModelWarning,
     check_plain_numbers,
-    warn_of_codes,
     warn_of_oddities,
     warn_of_plain_faults,
 )
@@ -57,7 +55,7 @@ SMOOTH_DEFAULTS = {"smoothness": "auto", "node_smoothness": None, "edge_signals"
 def check_size_for(cost: Any, n_nodes: int, n_samples: int) -> None:
     """Refuse node signals too large for a model, before they are copied."""
     model = _model_if_named(cost)
-    if isinstance(model, BuiltinModel):
+    if isinstance(model, Model):
         model._check_size(n_nodes, n_samples)
 
 
@@ -84,33 +82,25 @@ def cost_that_imputes(signals: Signals) -> Any:
 
 
 def choose_model(
-    cost: Any, signals: Signals, settings: dict[str, Any], runtime: Runtime
-) -> Model:
-    """Return a new model for `cost`, and check the signals. `settings` are the learner's."""
+    cost: Any, signals: Signals, settings: dict[str, Any]
+) -> tuple[Model, list[str]]:
+    """Return a new model for `cost`, and "auto"'s reason. `settings` are the learner's."""
     diagnosis = Diagnosis(signals)
-    chosen = _suited(diagnosis, runtime) if _is_auto(cost) else cost
-    model = _new_model(chosen, {name: settings[name] for name in SMOOTH_DEFAULTS})
+    suited = SUITED[diagnosis.kind] if _is_auto(cost) else cost
+    model = _new_model(suited, {name: settings[name] for name in SMOOTH_DEFAULTS})
     check_new_signals(model, signals, takes_nan(cost))
     warn_of_oddities(signals)
-    if model._reads_tables:
-        warn_of_codes(signals)
-    else:
+    if not model._reads_tables:
         warn_of_plain_faults(signals)
-    if isinstance(model, BuiltinModel):
-        model._check_signals(signals)
-        misfit = None if _is_auto(cost) else model._misfit(diagnosis)
-        if misfit:
+    model._check_signals(signals)
+    if not _is_auto(cost):
+        if misfit := model._misfit(diagnosis):
             warn(
                 f"cost={cost!r} does not suit the data: {misfit}. Try "
                 f'cost={_as_code(SUITED[diagnosis.kind])}, which cost="auto" would choose.',
                 UnsuitedModelWarning,
             )
-    return model
-
-
-def _suited(diagnosis: Diagnosis, runtime: Runtime) -> Any:
-    cost = SUITED[diagnosis.kind]
-    runtime.report(f"cost={_as_code(cost)} suits the data: {diagnosis.kind}")
+        return model, []
     if diagnosis.kind == COUNTS and diagnosis.could_be_a_table:
         warn(
             'cost="auto" chose "overlap", as X0 holds only counts and two thirds or more are '
@@ -118,7 +108,8 @@ def _suited(diagnosis: Diagnosis, runtime: Runtime) -> Any:
             'samples. To ask what depends on what, use cost="interaction"; to confirm, '
             'cost="overlap".'
         )
-    return cost
+    reason = f"cost={_as_code(suited)} suits the data: {diagnosis.kind}."
+    return model, [f"{reason} Name another cost to override that."]
 
 
 def _is_auto(cost: Any) -> bool:

@@ -4,6 +4,7 @@ from typing import Any, NoReturn
 
 from .._utils.typing import Floats
 from ..signals import Signals
+from ..topology import SimplicialComplex
 
 
 class NotOfferedError(NotImplementedError, ValueError):
@@ -40,13 +41,6 @@ class FittedModel:
     [0.75]
     """
 
-    #: What the learner shows as `column_types_`, for each node.
-    _column_types: list[str] | None = None
-    #: The tau of the graph filter of `transform`; None for one over the mean degree.
-    _diffusion: float | None = None
-    #: Whether `transform` is `denoise`, in the place of that filter.
-    _transforms = False
-
     def score(self, signals: Signals) -> float:
         """Return the mean log-likelihood of a sample.
 
@@ -60,7 +54,7 @@ class FittedModel:
         float
             Higher is better.
         """
-        self._decline("score", "Search with make_f1_scorer, if you know a true complex.")
+        decline(self, "score", "Search with make_f1_scorer, if you know a true complex.")
 
     def weights(self, order: int) -> Floats:
         """Return the strength of each simplex of an order.
@@ -75,7 +69,7 @@ class FittedModel:
         ndarray of shape (n_simplices,)
             In the order of ``complex.simplices(order)``.
         """
-        self._decline(f"weights of order {order}", "summary shows NaN for them.")
+        decline(self, f"weights of order {order}", "summary shows NaN for them.")
 
     def effects(self, order: int) -> Any:
         """Return the coefficients of the simplices of an order.
@@ -90,7 +84,7 @@ class FittedModel:
         pandas.DataFrame of shape (n_terms, order + 9)
             With the columns that a learner's ``effects`` describes.
         """
-        self._decline("effects", 'cost="interaction" and "contagion" have them.')
+        decline(self, "effects", 'cost="interaction" and "contagion" have them.')
 
     def impute(self, signals: Signals) -> Signals:
         """Fill in missing values.
@@ -105,7 +99,7 @@ class FittedModel:
         Signals
             Of the same shapes.
         """
-        self._decline("way to impute", 'cost="interaction" and "raw" have one.')
+        decline(self, "way to impute", 'cost="interaction" and "raw" have one.')
 
     def denoise(self, signals: Signals) -> Signals:
         """Remove noise.
@@ -120,9 +114,41 @@ class FittedModel:
         Signals
             Of the same shapes.
         """
-        self._decline("way to denoise", 'cost="interaction" and "raw" have one.')
+        decline(self, "way to denoise", 'cost="interaction" and "raw" have one.')
 
-    def _decline(self, what: str, hint: str) -> NoReturn:
-        raise NotOfferedError(
-            f"This model has no {what}: {type(self).__name__} does not implement that. {hint}"
+    def transform(self, signals: Signals) -> Signals:
+        """Smooth the node signals, as a step in a pipeline.
+
+        Where this is not written, a learner smooths them over its edges.
+
+        Parameters
+        ----------
+        signals : Signals
+            Data on the nodes of the fit.
+
+        Returns
+        -------
+        Signals
+            Of the same shapes.
+        """
+        decline(self, "transform", "The learner smooths over its edges instead.")
+
+
+def decline(fitted: FittedModel, what: str, hint: str) -> NoReturn:
+    """Say that a model has no formula for something."""
+    raise NotOfferedError(
+        f"This model has no {what}: {type(fitted).__name__} does not implement that. {hint}"
+    )
+
+
+def parameters_of(
+    model: Any, signals: Signals, complex: SimplicialComplex
+) -> FittedModel:
+    """Return the result of a model's `fit_parameters`, checked."""
+    fitted = model.fit_parameters(signals, complex)
+    if not isinstance(fitted, FittedModel):
+        raise TypeError(
+            f"{type(model).__name__}.fit_parameters returned {type(fitted).__name__}. It "
+            "must return an instance of a subclass of skcomplex.models.FittedModel."
         )
+    return fitted

@@ -10,11 +10,11 @@ from ._fitting import Quadratic
 MOVES_PER_TERM = 4
 
 
-def stepwise(quadratic: Quadratic, thresholds: Floats) -> tuple[Mask, float]:
+def stepwise(quadratic: Quadratic, thresholds: Floats) -> Mask:
     """Add and drop one term at a time, until just those that pass their threshold are in.
 
     Thresholds are on the classical chi-square. The first term always stays. Return the
-    active terms, and a criterion that is lower for a better choice.
+    active terms.
     """
     fit, sizes = quadratic.fit, quadratic.sizes
     active = quadratic.active.copy()
@@ -40,10 +40,7 @@ def stepwise(quadratic: Quadratic, thresholds: Floats) -> tuple[Mask, float]:
             break
         _sweep(matrix, starts[term] + np.arange(sizes[term]), entering=not active[term])
         active[term] = not active[term]
-    deviance = matrix[-1, -1]
-    if isinstance(fit.family, Gaussian):
-        deviance = (n_rows - n_used) * np.log(max(deviance, NOISE_FLOOR * n_rows))
-    return active, float(deviance + thresholds[active][1:].sum())
+    return active
 
 
 def _augmented(quadratic: Quadratic) -> Floats:

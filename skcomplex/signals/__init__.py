@@ -3,7 +3,6 @@
 Users may rely on `__all__`. The other names are for the rest of the package.
 """
 
-from ._column_types import COLUMN_TYPES, infer_column_type
 from ._input import read_signals, record_input, same_nodes, without_labels
 from ._joining import join_signals
 from ._output import with_holes_filled, with_numbers
@@ -16,15 +15,24 @@ from ._views import (
     is_flow,
     is_undirected,
     node_axis_of,
+    node_label,
     observed_pairs,
+    remembered,
     spread_part,
     timeline_of,
     unannounced_nan,
     values_on,
+    with_memory,
     with_nodes,
     with_samples,
     with_values,
 )
+from .decisions._codes import Codes, is_code
+from .decisions._column_types import infer_column_type
+from .decisions._cycles import Cycles
+from .decisions._decide import Reading
+from .decisions._order import LATER, is_sorted, reason_for_steps, unit_rows
+from .decisions._thresholds import CLEAR_Z, FEWEST_ROWS, MOST_ROWS, is_clear
 from .reading._arrays import (
     LARGEST_COPY,
     Matrix,
@@ -32,6 +40,7 @@ from .reading._arrays import (
     dense,
     has_missing,
     is_frame,
+    is_symmetric,
     labels_of,
 )
 from .reading._categories import MOST_CATEGORIES, Categories

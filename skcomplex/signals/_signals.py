@@ -113,6 +113,8 @@ class Signals:
         targets: Any = None,
         covariates: Any = None,
     ) -> None:
+        #: What a fit has worked out of these signals. No copy or pickle inherits it.
+        self._memory: dict[Any, Any] = {}
         # Read the shapes and the labels.
         nodes = None if X0 is None else Given.read(X0)
         X1, squares = read_squares(X1)
@@ -330,6 +332,9 @@ class Signals:
             return ranges(starts[blocks], np.diff(starts)[blocks])[1]
 
         return self._with_samples(in_blocks)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_memory": {}}
 
     def __sizeof__(self) -> int:
         # Dask sends a large argument to each worker once, and a small one with each task.

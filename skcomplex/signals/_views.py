@@ -1,6 +1,6 @@
 """The inside of `Signals`, for the rest of the package but not for users."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -110,6 +110,7 @@ def contents(signals: Signals) -> tuple[Any, ...]:
             timeline.listed,
             timeline.timed,
             timeline.gaps,
+            timeline.clock,
             past,
         )
     return (
@@ -128,3 +129,22 @@ def contents(signals: Signals) -> tuple[Any, ...]:
 def are_events(signals: Signals) -> bool:
     """Tell whether the node signals were counted from a table of events."""
     return signals._from_events
+
+
+def node_label(signals: Signals, node: int) -> str:
+    """Return a node as a message shows it."""
+    return repr(signals.node_names[node] if signals.node_names else int(node))
+
+
+def remembered(signals: Signals, key: Any, compute: Callable[[], Any]) -> Any:
+    """Return what these very signals hold under a key; computed, the first time."""
+    if key not in signals._memory:
+        signals._memory[key] = compute()
+    return signals._memory[key]
+
+
+def with_memory(signals: Signals, entries: Mapping[Hashable, Any]) -> Signals:
+    """Return a copy that remembers just these entries."""
+    other = copy(signals)
+    other._memory.update(entries)
+    return other

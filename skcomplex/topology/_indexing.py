@@ -4,7 +4,8 @@ A *simplex array* holds distinct rows of one width in lexicographic order, as fr
 `itertools.combinations`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import combinations
 from math import comb, isqrt
 
@@ -12,6 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._utils.typing import Ints, Mask
+
+#: The number of integers that one piece of work handles, to bound memory.
+PIECE = 2**19
 
 
 def no_simplices(order: int) -> Ints:
@@ -171,3 +175,12 @@ def _keys(rows: Ints, base: int) -> NDArray:
 def _search(wanted: NDArray, keys: NDArray) -> Ints:
     position = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
     return np.where(keys[position] == wanted, position, -1)
+
+
+def locator(array: Ints, n_nodes: int) -> Callable[[Ints], Ints]:
+    """Return `locate` in one simplex array, for many calls with few rows each."""
+    return partial(_located, _keys(array, n_nodes), n_nodes)
+
+
+def _located(keys: NDArray, base: int, rows: Ints) -> Ints:
+    return _search(_keys(rows, base), keys) if len(keys) else np.full(len(rows), -1)

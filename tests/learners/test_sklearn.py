@@ -44,6 +44,7 @@ def expected_failures(estimator):
 @parametrize_with_checks(
     [
         *(Learner() for Learner in LEARNERS),
+        JointSimplicialLearner(cost="auto"),
         StabilitySelection(HierarchicalLearner(1, 0), n_resamples=2),
         SimplicialImputer(),
     ],

@@ -35,7 +35,7 @@ def kinetic_spins():
     return spins
 
 
-@pytest.mark.filterwarnings("ignore:.*chose .overlap")
+@pytest.mark.filterwarnings("ignore:.*chose .overlap", "ignore:Several columns drift")
 @pytest.mark.parametrize(
     ("signals", "model"),
     [

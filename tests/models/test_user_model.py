@@ -120,3 +120,32 @@ def test_a_subclass_of_a_built_in_model_fits_it_once(monkeypatch):
     plain = Joint(cost="interaction").fit(data)
     assert np.allclose(stricter.summary(2).cost, plain.summary(2).cost + 1)
     assert stricter.effects(2).equals(plain.effects(2))
+
+
+def test_a_subclass_keeps_the_tests_and_may_favour_an_unscreened_triple():
+    class Favouring(Interaction):
+        def simplex_costs(self, signals, simplices):
+            bonus = 99 * (
+                simplices.tolist() == np.array([3, 7, 11])[: simplices.shape[1]]
+            )
+            return super().simplex_costs(signals, simplices) - 99 * (bonus.sum(1) == 297)
+
+    data = case("spins").X0
+    favouring, plain = (Joint(cost=c).fit(data) for c in (Favouring(), Interaction()))
+    assert [3, 7, 11] in favouring.triangles_.tolist()
+    assert favouring.summary(1).p_value[:9].equals(plain.summary(1).p_value[:9])
+
+
+def test_its_fitted_model_may_transform():
+    class Centring(Means):
+        def transform(self, signals):
+            return Signals(signals.X0 - self.means)
+
+    class Centred(Spread):
+        def fit_parameters(self, signals, complex):
+            return Centring(signals, complex)
+
+    data = case("user").X0
+    assert np.allclose(
+        Joint(cost=Centred()).fit_transform(data), data - data.mean(axis=0)
+    )

@@ -145,7 +145,7 @@ def test_separation_gets_its_likelihood_ratio():
 def test_stepwise_ends_where_no_single_step_helps():
     response = LINEAR + np.random.default_rng(3).normal(size=N)
     start = fit_without(["a", "b"], Gaussian(), response)
-    active = stepwise(Quadratic.about(start, TERMS), np.full(4, 6.0))[0]
+    active = stepwise(Quadratic.about(start, TERMS), np.full(4, 6.0))
     whole = sm.OLS(response, TERMS.only(active).columns.T).fit()
     for term in 1, 2, 3:
         other = sm.OLS(

@@ -1,13 +1,13 @@
-"""Every check of what the data are, and of whether a model can read them."""
+"""Which model suits the data, and whether a model can read them."""
 
 from ._diagnosis import COUNTS, EPIDEMIC, PAIRS, SAMPLES, SERIES, TARGETS, Diagnosis, Kind
 from ._input import (
+    UnsuitedModelWarning,
     check_limit,
     check_node_signals,
     check_plain_numbers,
     check_same_levels,
     describe_value,
-    node_label,
     warn_of_unused,
 )
 from ._oddities import (
@@ -18,5 +18,3 @@ from ._oddities import (
     warn_of_redundancy,
 )
 from ._redundancy import Redundancy, find_redundancy
-from ._row_order import is_sorted_table, rows_may_be_serial
-from ._wild_values import warn_of_codes, without_wild_values

@@ -5,17 +5,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._utils.typing import Floats, Ints
+from ...signals import FEWEST_ROWS, unit_rows
 
-#: With fewer steps, no dependence is measured.
-FEWEST_STEPS = 10
 #: Slow trends are removed by centring blocks of at most this many steps.
 BLOCK = 100
-#: If recordings are shorter on average, their means are too noisy to be removed.
-SHORTEST_RECORDING = 30
-#: From this autocorrelation on, a node's last value leaves nothing to explain.
-DETERMINISTIC = 0.9999
-#: Keeps the regression on the last values solvable if they are collinear.
-RIDGE = 1e-6
 #: In an epidemic, the mean z² of effects on inactive nodes is this many times larger.
 ACTIVATION_RATIO = 8
 
@@ -38,27 +31,23 @@ class Dependence(NamedTuple):
 
         `before` holds the values one step earlier, and `recording` each step's recording.
         """
-        if now.shape[1] < FEWEST_STEPS:
-            return cls()
-        inactive = before == np.fmin.reduce(before, axis=None)
+        inactive = before == np.fmin.reduce(before, axis=None, initial=np.inf)
         if two_states:  # if no node was active, any activity came from outside
             steps = ~inactive.all(axis=0)
             before, now, inactive = before[:, steps], now[:, steps], inactive[:, steps]
             recording = recording[steps]
         n_steps = now.shape[1]
-        if n_steps < FEWEST_STEPS:
+        if n_steps < FEWEST_ROWS / 2:
             return cls()
-        past = _unit(_detrended(before, recording))
-        present = _unit(_detrended(now, recording))
+        past = unit_rows(_detrended(before, recording))
+        present = unit_rows(_detrended(now, recording))
         autocorrelation = np.einsum("ij,ij->i", past, present)
-        innovations = _unit(present - autocorrelation[:, None] * past)
-        innovations[np.abs(autocorrelation) >= DETERMINISTIC] = 0
+        innovations = unit_rows(present - autocorrelation[:, None] * past)
+        innovations[np.isclose(np.abs(autocorrelation), 1)] = 0
         lagged = innovations @ past.T
         np.fill_diagonal(lagged, 0)
-        coefficients = np.linalg.solve(
-            past @ past.T + RIDGE * np.eye(len(past)), past @ present.T
-        )
-        residuals = _unit(present - coefficients.T @ past)
+        coefficients = np.linalg.lstsq(past @ past.T, past @ present.T)[0]
+        residuals = unit_rows(present - coefficients.T @ past)
         upper = np.triu_indices(len(past), 1)
         return cls(
             _excess(autocorrelation, n_steps),
@@ -76,7 +65,9 @@ def _only_activates(
     node, other = np.divmod(strongest, len(past))
     effects = []
     for steps in inactive[node], ~inactive[node]:
-        x, y = (_unit(np.where(steps, v, np.nan)) for v in (past[other], present[node]))
+        x, y = (
+            unit_rows(np.where(steps, v, np.nan)) for v in (past[other], present[node])
+        )
         effects.append(np.einsum("ij,ij->i", x, y) * np.sqrt(steps.sum(axis=1)))
     on_inactive, on_active = (np.square(z).mean() - 1 for z in effects)
     return bool(on_active < on_inactive / ACTIVATION_RATIO + 1)
@@ -85,23 +76,13 @@ def _only_activates(
 def _detrended(series: Floats, recording: Ints) -> Floats:
     """Subtract the mean of each block of steps, to remove baselines and slow trends."""
     starts = np.flatnonzero(np.diff(recording, prepend=-1))
-    if len(starts) > len(recording) / SHORTEST_RECORDING:
+    if len(starts) > len(recording) / FEWEST_ROWS:
         return series
     starts = np.union1d(starts, np.arange(0, len(recording), BLOCK))
     lengths = np.diff(starts, append=len(recording))
     sums = np.add.reduceat(np.nan_to_num(series), starts, axis=1)
     counts = np.add.reduceat(~np.isnan(series), starts, axis=1, dtype=np.int64)
     return series - (sums / np.maximum(counts, 1)).repeat(lengths, axis=1)
-
-
-def _unit(rows: Floats) -> Floats:
-    """Return centred rows of length 1, with 0 for a missing value."""
-    missing = np.isnan(rows)
-    rows = np.where(missing, 0, rows)
-    counts = (~missing).sum(axis=1, keepdims=True)
-    rows -= rows.sum(axis=1, keepdims=True) / np.maximum(counts, 1)
-    rows[missing] = 0
-    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
 
 
 def _excess(correlations: Floats, n_steps: int) -> float:

@@ -8,42 +8,40 @@ from scipy import sparse
 
 from ..._utils.typing import Floats
 from ...signals import (
+    CLEAR_Z,
+    FEWEST_ROWS,
+    LATER,
+    MOST_ROWS,
+    Codes,
+    Cycles,
     Signals,
     are_events,
     categories_of,
     covariates_of,
     dense,
     is_flow,
+    is_sorted,
+    reason_for_steps,
     timeline_of,
     values_on,
 )
 from ._dependence import Dependence
-from ._row_order import is_sorted_table, sorted_rows
-from ._wild_values import without_wild_values
 
-#: The most samples, and nodes, that are looked at.
-MOST_SAMPLES = 4000
+#: The most nodes that are looked at.
 MOST_NODES = 200
-#: With fewer samples, chance could pass for a property of the data.
-FEWEST_SAMPLES = 20
 #: By this margin one kind of `Dependence` must exceed the others to leave no doubt.
-CLEAR_EVIDENCE = 50
+CLEAR_EVIDENCE = 2 * CLEAR_Z**2
 #: Node signals are clearly counts if more than this share of them is zero.
-MOSTLY_ZERO = 0.8
-#: Node signals are continuous if more than this share of them are not whole numbers.
-MOSTLY_FRACTIONS = 0.9
-#: With signals on pairs, amounts need more than this share of zeros: if they are whole
-#: numbers, and if not.
+MOSTLY = 0.8
+#: With signals on pairs, whole numbers are counts from this share of zeros, and other
+#: amounts from a half.
 ZEROS_AMONG_WHOLE = 0.15
-ZEROS_AMONG_FRACTIONS = 0.5
 #: Baselines differ if the deviation of the nodes' means is above this multiple of a
-#: node's typical deviation, and above this many standard errors.
+#: node's typical deviation, and beyond chance.
 BASELINE_SPREAD = 0.6
-BASELINE_ERRORS = 6
-#: Units differ if the nodes' deviations differ by more than this factor: between the
-#: outer deciles, or between the extremes.
+#: Units differ if the nodes' deviations differ by more than this factor between the outer
+#: deciles, or by its square between the extremes.
 DECILE_RATIO = 3.5
-EXTREME_RATIO = 15
 
 
 class Kind(NamedTuple):
@@ -99,7 +97,7 @@ class Diagnosis:
             return SERIES
         if self._mostly_zero_counts:
             return COUNTS
-        if seen.lagged > seen.simultaneous and not self._is_sorted:
+        if seen.lagged > seen.simultaneous and reason_for_steps(self._signals):
             return SERIES
         return SAMPLES
 
@@ -110,7 +108,7 @@ class Diagnosis:
             return None
         seen = self.dependence
         serial = seen.lagged + seen.autocorrelation
-        mostly_zero = np.mean(self._values == 0) > MOSTLY_ZERO
+        mostly_zero = np.mean(self._values == 0) > MOSTLY
         plain = {
             EPIDEMIC: seen.lagged > CLEAR_EVIDENCE + seen.simultaneous / 2,
             SERIES: seen.lagged > CLEAR_EVIDENCE + 4 * seen.simultaneous,
@@ -129,7 +127,7 @@ class Diagnosis:
     @property
     def whole_counts(self) -> bool:
         """Whether the node signals are whole numbers, and mostly zero."""
-        mostly_zero = np.mean(self._values == 0) > MOSTLY_ZERO
+        mostly_zero = np.mean(self._values == 0) > MOSTLY
         return bool(mostly_zero and not (self._values % 1 > 0).any())
 
     @property
@@ -137,13 +135,13 @@ class Diagnosis:
         """Whether the node signals are fractions that are hardly ever zero."""
         if not (self.nodes_alone and self._has_enough_samples):
             return False
-        return bool(np.mean(self._values % 1 > 0) > MOSTLY_FRACTIONS)
+        return bool(np.mean(self._values % 1 > 0) > MOSTLY)
 
     @cached_property
     def unequal_scales(self) -> str:
         """Text on baselines or units that dominate the nodes' distances; else empty."""
         n_known = np.count_nonzero(~np.isnan(self._values), axis=1)
-        values = self._values[n_known >= FEWEST_SAMPLES]
+        values = self._values[n_known >= FEWEST_ROWS]
         if len(values) < 3:
             return ""
         means = np.nanmean(values, axis=1)
@@ -151,7 +149,7 @@ class Diagnosis:
         centred = np.nan_to_num(values - means[:, None])
         # A signal common to all nodes cancels in a distance, so leave it out.
         typical = np.median((centred - centred.mean(axis=0)).std(axis=1))
-        limit = max(BASELINE_SPREAD, BASELINE_ERRORS / np.sqrt(values.shape[1]))
+        limit = max(BASELINE_SPREAD, (CLEAR_Z + 1) / np.sqrt(values.shape[1]))
         if means.std() > typical * limit:
             return (
                 f"baselines (their means run from {means.min():.3g} to {means.max():.3g})"
@@ -159,7 +157,7 @@ class Diagnosis:
         deviations = deviations[deviations > 1e-12 * np.abs(means)]  # skip constant nodes
         if len(deviations):
             least, low, high, most = np.quantile(deviations, [0, 0.1, 0.9, 1])
-            if high > DECILE_RATIO * low or most > EXTREME_RATIO * least:
+            if high > DECILE_RATIO * low or most > DECILE_RATIO**2 * least:
                 return f"units (their deviations run from {least:.3g} to {most:.3g})"
         return ""
 
@@ -167,35 +165,38 @@ class Diagnosis:
     def dependence(self) -> Dependence:
         """How the nodes depend on each other, within a step and from one to the next."""
         timeline = timeline_of(self._signals)
-        steps = np.sort(timeline.with_past(1))[:MOST_SAMPLES]
+        steps = np.sort(timeline.with_past(1))[:MOST_ROWS]
         nodes = _spaced(self._signals.n_nodes, min(MOST_NODES, 2 + len(steps) // 4))
         needed = np.union1d(steps, steps - 1)
-        values = without_wild_values(_submatrix(timeline.values, nodes, needed))
+        values = _without_codes(_submatrix(timeline.values, nodes, needed))
+        says_steps = timeline.timed or len(timeline.lengths) > 1 or self.sparse
+        if not len(steps) or (not says_steps and is_sorted(values)):
+            return (
+                Dependence()
+            )  # the runs of a sorted table would look like serial dependence
         for place, node in enumerate(nodes.tolist()):
             categories = categories_of(self._signals).get(node)
             if categories and not categories.ordered:
                 values[place] = _is_most_common(values[place])
-        if self._is_sorted:
-            # A sorted column may only mark the phases of a series, so measure the others.
-            # But if any of those has few values, it may be a further sort key, whose runs
-            # would look like serial dependence.
-            values = values[~sorted_rows(values, timeline.recording[needed])]
-            has_discrete = any(len(np.unique(row)) < len(row) / 4 for row in values)
-            if len(values) < 2 or has_discrete:
-                return Dependence()
+        if timeline.clock is not None and not self.two_states:
+            clock = timeline.clock[needed]
+            values = values - Cycles.find(values, clock).at(clock)
         before = values[:, needed.searchsorted(steps - 1)]
         now = values[:, needed.searchsorted(steps)]
-        return Dependence.of(before, now, timeline.recording[steps], self.two_states)
+        seen = Dependence.of(before, now, timeline.recording[steps], self.two_states)
+        if seen.lagged and not (
+            says_steps or self.two_states or reason_for_steps(self._signals)
+        ):
+            # In a table, rows that lie further back predict as well as the last.
+            earlier = np.roll(before, LATER, axis=1)
+            placebo = Dependence.of(earlier, now, timeline.recording[steps], False)
+            if 2 * placebo.lagged > seen.lagged:
+                return seen._replace(lagged=0.0)
+        return seen
 
     @property
     def _is_plainly_serial(self) -> bool:
         return self.dependence.lagged > CLEAR_EVIDENCE + self.dependence.simultaneous
-
-    @cached_property
-    def _is_sorted(self) -> bool:
-        if self.sparse or timeline_of(self._signals).timed:
-            return False
-        return is_sorted_table(self._signals)
 
     @property
     def _mostly_zero_counts(self) -> bool:
@@ -209,11 +210,11 @@ class Diagnosis:
 
     @cached_property
     def _values(self) -> Floats:
-        return without_wild_values(_subsample(self._nodes))
+        return _without_codes(_subsample(self._nodes))
 
     @property
     def _has_enough_samples(self) -> bool:
-        return self._values.shape[1] >= FEWEST_SAMPLES
+        return self._values.shape[1] >= FEWEST_ROWS
 
 
 def _is_most_common(codes: Floats) -> Floats:
@@ -231,16 +232,20 @@ def _is_most_common(codes: Floats) -> Floats:
     return np.where(missing, np.nan, codes == mode)
 
 
+def _without_codes(values: Floats) -> Floats:
+    return Codes.find(values).removed(values)
+
+
 def _are_amounts(values: Floats) -> bool:
     """Tell whether the values are never negative, and often zero."""
     known = values[~np.isnan(values)]
-    least_zeros = ZEROS_AMONG_FRACTIONS if (known % 1).any() else ZEROS_AMONG_WHOLE
+    least_zeros = 1 / 2 if (known % 1).any() else ZEROS_AMONG_WHOLE
     return known.min(initial=0) == 0 and (known == 0).sum() > least_zeros * len(known)
 
 
 def _subsample(values: Any) -> Floats:
     rows = _spaced(values.shape[0], MOST_NODES)
-    return _submatrix(values, rows, _spaced(values.shape[1], MOST_SAMPLES // 4))
+    return _submatrix(values, rows, _spaced(values.shape[1], MOST_ROWS // 4))
 
 
 def _submatrix(values: Any, rows: np.ndarray, columns: np.ndarray) -> Floats:

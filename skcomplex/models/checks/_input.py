@@ -10,6 +10,7 @@ from ...signals import (
     Signals,
     categories_of,
     covariates_of,
+    node_label,
     timeline_of,
     unannounced_nan,
     values_on,
@@ -37,11 +38,6 @@ def warn_of_unused(
             f"{model!r} does not use {' or '.join(unused)}. Leave that out, or choose "
             'another cost: "raw" reads signals on pairs, and "interaction" reads targets.'
         )
-
-
-def node_label(signals: Signals, node: int) -> str:
-    """Return a node as a message shows it."""
-    return repr(signals.node_names[node] if signals.node_names else int(node))
 
 
 def check_plain_numbers(model: Any, signals: Signals, allow_nan: bool = False) -> None:
@@ -108,3 +104,20 @@ def check_limit(model: Any, count: int, what: str, limit: int) -> None:
             f"X0 has {count:,} {what}, and the limit of {model!r} is {limit:,}. Keep fewer "
             "samples or nodes, or check node_axis."
         )
+
+
+class UnsuitedModelWarning(UserWarning):
+    """The data plainly are not what the model was made for. The result is unchanged.
+
+    The message names the cause, and the ``cost`` to try.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skcomplex import JointSimplicialLearner
+    >>> from skcomplex.datasets import make_contagion
+    >>> from skcomplex.models import UnsuitedModelWarning
+    >>> series = make_contagion(20, random_state=0).X0
+    >>> with warnings.catch_warnings(action="ignore", category=UnsuitedModelWarning):
+    ...     learner = JointSimplicialLearner(cost="raw").fit(series)
+    """

@@ -7,26 +7,22 @@ import numpy as np
 
 from ..._utils.typing import Floats
 from ..._utils.warn import warn
-from ...signals import Signals, timeline_of, values_on
-from ._input import describe_value, node_label
+from ...signals import (
+    FEWEST_ROWS,
+    MOST_ROWS,
+    Signals,
+    is_code,
+    is_symmetric,
+    node_label,
+    timeline_of,
+    values_on,
+)
+from ._input import describe_value
 from ._redundancy import Redundancy
-from ._wild_values import CODES
 
 ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uid)$)|[a-z]I[Dd]$")
-#: With fewer rows, no column is taken for a total, for an ID, or for a long table's key.
-FEWEST_FOR_TOTAL = 20
-FEWEST_FOR_ID = 30
-FEWEST_FOR_KEYS = 50
-#: A long table has at most this many columns. Only its first rows are looked at.
+#: A long table has a sample, a node or two, and a value.
 MOST_LONG_COLUMNS = 4
-HEAD_ROWS = 5000
-#: The distinct values as a share of the rows: at most this in each key of a long table,
-#: and more than this in both keys together.
-MOST_DISTINCT_KEYS = 0.7
-LEAST_DISTINCT_PAIRS = 0.9
-#: The fewest distinct values in a long table's sorted key, and in a column named as an ID.
-FEWEST_SORTED_KEYS = 11
-FEWEST_IDS = 12
 
 
 def warn_of_oddities(signals: Signals) -> None:
@@ -34,7 +30,7 @@ def warn_of_oddities(signals: Signals) -> None:
     values = values_on(signals, 0)
     if not isinstance(values, np.ndarray):
         return
-    if _is_symmetric(values):
+    if is_symmetric(values):
         warn(
             "X0 is square and symmetric, as a correlation, covariance or distance matrix is, "
             "but its rows are read as samples. Pass the data from which it was computed."
@@ -64,11 +60,8 @@ def warn_of_plain_faults(signals: Signals) -> None:
         values = values_on(signals, order)
         if not isinstance(values, np.ndarray):
             continue
-        lowest = np.fmin.reduce(values, axis=None)
-        highest = np.fmax.reduce(values, axis=None)
-        for extreme in (lowest, highest):
-            is_long_code = abs(extreme) > 9 and extreme in CODES
-            if is_long_code and _stands_apart(values, extreme):
+        for extreme in (f.reduce(values, axis=None) for f in (np.fmin, np.fmax)):
+            if _stands_apart(values, extreme):
                 warn(
                     f"{describe_value(signals, order, values == extreme)}, far from all other "
                     "values. If that is a code for a missing value, make it NaN, and pass "
@@ -77,7 +70,7 @@ def warn_of_plain_faults(signals: Signals) -> None:
     nodes = values_on(signals, 0)
     if not isinstance(nodes, np.ndarray):
         return
-    if len(nodes) > 3 and nodes.shape[1] >= FEWEST_FOR_TOTAL:
+    if len(nodes) > 3 and nodes.shape[1] >= FEWEST_ROWS:
         part = nodes[:, :: 1 + nodes.shape[1] // 100]  # up to 100 samples
         is_total = np.isclose(2 * part, part.sum(axis=0), atol=0).all(axis=1)
         if is_total.sum() == 1:
@@ -126,44 +119,34 @@ def warn_of_nothing_shared(signals: Signals) -> None:
         )
 
 
-def _is_symmetric(values: Floats) -> bool:
-    if values.shape[0] != values.shape[1] or len(values) < 3:
-        return False
-    return (
-        np.allclose(values, values.T, atol=0, equal_nan=True)
-        and len(np.unique(values)) > 3
-    )
-
-
 def _is_long_table(values: Floats, names: Sequence[object] | None) -> bool:
     """Tell whether two leading columns are keys: each repeats, and together they do not."""
-    keys = values[:2, :HEAD_ROWS]
+    keys = values[:2, :MOST_ROWS]
     n_rows = keys.shape[1]
-    if len(values) > MOST_LONG_COLUMNS or n_rows < FEWEST_FOR_KEYS:
-        return False
-    if (keys % 1 != 0).any():
+    if len(values) > MOST_LONG_COLUMNS or (keys % 1 != 0).any():
         return False
     counts = [len(np.unique(key)) for key in keys]
-    if min(counts) < 3 or max(counts) > MOST_DISTINCT_KEYS * n_rows:
+    if counts[0] < FEWEST_ROWS or counts[1] < 3 or 3 * max(counts) > 2 * n_rows:
         return False
     if names and all(ID_NAME.search(str(name)) for name in names[:2]):
         return True
-    distinct_pairs = np.unique(keys, axis=1).shape[1] / n_rows
-    in_order = (np.diff(keys[0]) >= 0).all() and counts[0] >= FEWEST_SORTED_KEYS
-    return bool(in_order and distinct_pairs > LEAST_DISTINCT_PAIRS)
+    n_repeats = n_rows - np.unique(keys, axis=1).shape[1]
+    return bool((np.diff(keys[0]) >= 0).all() and FEWEST_ROWS * n_repeats < n_rows)
 
 
 def _is_id(name: object, row: Floats) -> bool:
     """Tell whether whole numbers are shuffled row numbers, or are named like an ID."""
-    if len(row) < FEWEST_FOR_ID or (row[:FEWEST_FOR_ID] % 1 != 0).any():
+    if len(row) < FEWEST_ROWS or (row[:FEWEST_ROWS] % 1 != 0).any():
         return False
     count = len(np.unique(row))
     # Row numbers in order are left to the warning that `Signals` gives.
     shuffled = count == len(row) == np.ptp(row) + 1 and (np.diff(row) != 1).any()
-    return bool(shuffled or (ID_NAME.search(str(name)) and count >= FEWEST_IDS))
+    return bool(shuffled or (ID_NAME.search(str(name)) and 2 * count > FEWEST_ROWS))
 
 
-def _stands_apart(values: Floats, code: float) -> bool:
-    """Tell whether the code is further from all other values than their range is wide."""
-    others = values[(values != code) & ~np.isnan(values)]
-    return len(others) > 0 and np.abs(others - code).min() > np.ptp(others) > 0
+def _stands_apart(values: Floats, extreme: Floats) -> bool:
+    """Tell whether a value is a code, where none like the others could lie."""
+    if not is_code(extreme, 0, 1):  # most arrays end in no code, and need no second look
+        return False
+    others = values[(values != extreme) & ~np.isnan(values)]
+    return len(others) > 0 and bool(is_code(extreme, others.min(), others.max()))

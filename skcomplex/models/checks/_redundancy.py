@@ -8,17 +8,13 @@ from scipy.linalg.lapack import dpstrf
 from scipy.stats import rankdata
 
 from ..._utils.typing import Floats, Ints, Mask
+from ...signals import FEWEST_ROWS, MOST_ROWS, unit_rows
 
 #: A column is determined if the others explain all but this share of its variance. The
 #: share allows for rounded values.
 ROUNDING = 1e-4
-#: Longer tables are thinned to at most this many rows.
-MOST_ROWS = 4000
-#: Tables with more nodes, or with fewer complete rows, are not checked.
+#: Tables with more nodes are not checked.
 MOST_NODES = 1000
-FEWEST_ROWS = 30
-#: A node is part of an equation if its coefficient is above this share of the largest.
-LEAST_COEFFICIENT = 0.01
 
 
 class Redundancy(NamedTuple):
@@ -39,7 +35,7 @@ def find_redundancy(values: Floats, unordered: Mask) -> list[Redundancy]:
     values = values[:, :: 1 + values.shape[1] // MOST_ROWS]
     # Columns that nearly always have one value could agree by chance.
     middle = np.nan_to_num(np.sort(values, axis=1)[:, [values.shape[1] // 2]])
-    varied = ((values != middle) & ~np.isnan(values)).sum(axis=1) >= FEWEST_ROWS / 3
+    varied = ((values != middle) & ~np.isnan(values)).sum(axis=1) >= FEWEST_ROWS / 2
     nodes = np.flatnonzero(varied & (np.isnan(values).mean(axis=1) < 0.5))
     values = values[nodes]
     values = values[:, ~np.isnan(values).any(axis=0)]
@@ -89,7 +85,7 @@ def _linear_equations(values: Floats) -> Iterator[Redundancy]:
     ).T
     for place, equation in enumerate(equations):
         sizes = np.abs(equation).round(6)
-        members = np.flatnonzero(sizes > LEAST_COEFFICIENT * sizes.max())
+        members = np.flatnonzero(sizes > np.sqrt(ROUNDING) * sizes.max())
         largest = members[::-1][sizes[members[::-1]].argmax()]  # the last, if some tie
         # Columns with a strong common trend nearly satisfy an equation too. A true one
         # also holds for the differences between consecutive rows.
@@ -105,6 +101,5 @@ def _linear_equations(values: Floats) -> Iterator[Redundancy]:
 
 
 def _correlations(rows: Floats) -> Floats:
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    centred /= np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300
-    return centred @ centred.T
+    unit = unit_rows(rows)
+    return unit @ unit.T

@@ -10,7 +10,7 @@ from ..._utils.typing import Floats, Ints
 from ...signals import Signals, timeline_of, values_on
 from ...topology import SimplicialComplex
 from .._effects import Effect, effects_table
-from .._fitted import FittedModel
+from .._fitted import FittedModel, decline
 from ._activity import Activity
 from ._states import two_states
 
@@ -62,7 +62,7 @@ class FittedContagion(FittedModel):
         The rates are drawn toward each other, so they come without errors or tests.
         """
         if order not in (1, 2):
-            self._decline(f"effects of order {order}", "Ask for 1 or 2.")
+            decline(self, f"effects of order {order}", "Ask for 1 or 2.")
         effects = [
             Effect(target, tuple(k for k in simplex if k != target), 1, "", rate, np.nan)
             for simplex, rate in zip(

@@ -2,7 +2,7 @@
 
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Ints
-from ...costs import most_similar
+from ...costs import SignedCosts, Task, most_similar
 from ...signals import Signals, timeline_of
 from ...topology import SimplicialComplex
 from .._builtin import SignedModel
@@ -17,7 +17,6 @@ from ..checks import (
     warn_of_doubtful_order,
     warn_of_unused,
 )
-from ..costing import SignedCosts, Task
 from ._activity import Activity
 from ._fitted import FittedContagion
 from ._sampler import Sampler

@@ -1,9 +1,8 @@
-"""Remove from each series what would pass for a link: gains, baselines and its own past.
+"""Remove from each series what would pass for a link: cycles, baselines, gains, its own past.
 
-A gain is the scale of a recording. A baseline is its offset, or its polynomial trend.
-
-Series have shape (n_series, total length), with NaN for a missing value. Everything is
-estimated on the timeline's steps alone.
+A baseline is a recording's offset, or its polynomial trend. A gain is its scale. Series have
+shape (n_series, total length), with NaN for a missing value. Everything is estimated on the
+timeline's steps alone.
 """
 
 from collections.abc import Iterator
@@ -15,34 +14,20 @@ from numpy.polynomial.legendre import legvander
 
 from ..._utils.typing import Floats, Ints, Mask
 from ...regression import tensor_product
-from ...signals import Timeline
+from ...signals import CLEAR_Z, FEWEST_ROWS, Cycles, Timeline, is_clear
 
 #: Values are clipped at this many standard deviations.
 CLIP = 6.0
-#: Recordings count as subjects, each with its own offset and gain, if all are this long.
-SUBJECT_STEPS = 20
 #: Gains are removed only if the largest is at least this many times the smallest.
 LEAST_GAIN_RATIO = 1.5
-#: The degree of a polynomial trend.
-TREND_DEGREE = 3
-#: A recording needs so many steps for an offset, and so many for each degree of a trend.
-STEPS_FOR_OFFSET, STEPS_PER_DEGREE = 5, 40
-#: The ridge on a trend's coefficients keeps it from running away where values are missing.
-TREND_RIDGE = 0.1
-#: A baseline is real if its chi-square exceeds df + FACTOR * sqrt(df) + MARGIN.
-BASELINE_FACTOR, BASELINE_MARGIN = 8, 12
-#: The order of the autoregression on a series' own past, and the fewest steps to fit it on.
-AR_ORDER = 3
-FEWEST_AR_STEPS = 30
-#: A series is persistent if its autocorrelation at one of these lags exceeds the value.
-#: The long lag shows batches and drift. Weaker autocorrelation is left to the robust tests.
-PERSISTENT = {1: 0.5, 20: 0.1}
-#: That autocorrelation must also be this many standard errors from 0.
-PERSISTENT_Z = 5
-#: A series with no larger standard deviation counts as constant.
-LEAST_DEVIATION = 1e-12
-#: Outliers are dropped and the moments estimated again, at most so many times.
-MOST_TRIMMINGS = 20
+#: The degree of a trend, and the steps of a series' own past.
+DEGREE = 3
+#: A recording needs so many steps for an offset.
+STEPS_FOR_OFFSET = 5
+#: The ridge on all coefficients but the offset keeps them from running away in a gap.
+RIDGE = 0.1
+#: A series is persistent from this autocorrelation. Weaker ones are left to the robust tests.
+PERSISTENT = 0.5
 
 
 class Cleaned(NamedTuple):
@@ -55,16 +40,20 @@ class Cleaned(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cleaning:
-    """Which corrections the training data needed. Their sizes are estimated on each input."""
+    """The corrections that the training data needed.
 
-    #: Whether the order of the rows may be that of time.
+    Only a recording's baseline and gain are estimated on each input. Independent rows get
+    none.
+    """
+
     serial: bool
-    #: The series that are measurements, and so may have a gain.
-    measured: Mask
+    #: For each series, its slopes on its own last values; zeros unless it is persistent.
+    slopes: Floats
+    cycles: Cycles
     #: The degree of each recording's baseline, if the data showed one.
-    degree: int | None
-    #: The series whose own past is taken out.
-    persistent: Mask
+    degree: int | None = None
+    #: The deviation of each series in the usual recording; NaN if it has no gain.
+    deviations: Floats | None = None
 
     @classmethod
     def choose(
@@ -75,55 +64,105 @@ class Cleaning:
         measured: Mask,
         filtered: Mask,
     ) -> Self:
-        """Look for baselines and, in the `filtered` series, for persistence."""
-        cleaning = cls(serial, measured, None, np.zeros(len(series), dtype=bool))
-        if not (serial or timeline.listed):
+        """Look for cycles, baselines, gains and, in the `filtered` series, persistence."""
+        cleaning = cls(serial, np.zeros((len(series), DEGREE)), Cycles.find(series, None))
+        if not serial:
             return cleaning
-        scaled = standardized(series, timeline.steps)
-        gains = cleaning._gains(series, timeline)
-        offsets, trends = _detect_baselines(scaled / gains, timeline)
-        if trends and serial:
-            cleaning = replace(cleaning, degree=TREND_DEGREE)
-        elif offsets or cleaning._has_subjects(timeline):
-            cleaning = replace(cleaning, degree=0)
-        if not (serial and filtered.any()):
-            return cleaning
-        rest = standardized(cleaning.apply(series, timeline).values, timeline.steps)
-        return replace(cleaning, persistent=filtered & _persistent(rest, timeline))
+        deviations = _usual_deviations(series, timeline, measured)
+        cleaning = replace(cleaning, deviations=deviations)
+        scaled = standardized(series, timeline.steps) / cleaning._gains(series, timeline)
+        offsets, trends = _detect_baselines(scaled, timeline)
+        cleaning = replace(cleaning, degree=DEGREE if trends else 0 if offsets else None)
+        if timeline.clock is not None:
+            rest = (series - cleaning.apply(series, timeline).expected)[:, timeline.steps]
+            cleaning = replace(
+                cleaning, cycles=Cycles.find(rest, timeline.clock[timeline.steps])
+            )
+        rest = cleaning.apply(series, timeline).values
+        slopes = cleaning.slopes.copy()
+        for place in np.flatnonzero(filtered & _persistent(rest, timeline)):
+            slopes[place] = _autoregression(rest[place], timeline)
+        return replace(cleaning, slopes=slopes)
 
-    def apply(self, series: Floats, timeline: Timeline) -> Cleaned:
-        """Return the series without baselines, gains and own past, and the parts removed."""
+    @property
+    def persistent(self) -> Mask:
+        """The series whose own past is taken out."""
+        return np.abs(self.slopes).sum(axis=1) > 0
+
+    def apply(self, series: Floats, timeline: Timeline, levels: bool = True) -> Cleaned:
+        """Return the series without all that, and the parts removed.
+
+        Without `levels`, each recording keeps its baseline and its gain.
+        """
         expected = np.zeros_like(series)
-        if self.degree is not None or self._has_subjects(timeline):
-            expected = _baselines(series, timeline, self.degree or 0)
-        gains = self._gains(series, timeline)
+        gains = np.broadcast_to(1.0, series.shape)
+        if not self.serial:
+            return Cleaned(series, expected, gains)
+        expected += self.cycles.at(timeline.clock)
+        if levels and (self.degree is not None or _has_subjects(timeline)):
+            expected += _baselines(series - expected, timeline, self.degree or 0)
+            gains = self._gains(series, timeline)
         values = (series - expected) / gains
         for place in np.flatnonzero(self.persistent):
-            predicted = _from_own_past(values[place], timeline)
+            predicted = _from_own_past(values[place], self.slopes[place], timeline)
             values[place] -= predicted
             expected[place] += predicted * gains[place]
         return Cleaned(values, expected, gains)
 
-    def _has_subjects(self, timeline: Timeline) -> bool:
-        several = len(timeline.lengths) > 1 and timeline.lengths.min() >= SUBJECT_STEPS
-        return several and (self.serial or timeline.listed)
+    def rescaled(self, units: Floats) -> Self:
+        """Return the same for series that are divided by these numbers."""
+        cycles = Cycles(self.cycles.names, self.cycles.coefficients / units[:, None])
+        deviations = None if self.deviations is None else self.deviations / units
+        return replace(self, cycles=cycles, deviations=deviations)
+
+    def sentences(self) -> list[str]:
+        """Return what is taken out of all series."""
+        parts = [f"a {name} cycle" for name in self.cycles.names]
+        if self.degree is not None:
+            parts.append(
+                "each recording's " + ("cubic trend" if self.degree else "level")
+            )
+        if self.deviations is not None:
+            parts.append("each recording's gain")
+        override = "To keep that, use Interaction(serial=False)."
+        return [f"Every column loses {' and '.join(parts)}. {override}"] if parts else []
 
     def _gains(self, series: Floats, timeline: Timeline) -> Floats:
-        """Return each value's gain: that of its recording, if theirs clearly differ."""
-        ones = np.broadcast_to(1.0, series.shape)
-        if not self._has_subjects(timeline):
-            return ones
-        parts = np.split(series, timeline.lengths.cumsum()[:-1], axis=1)
-        deviations = np.hstack([robust_moments(part)[1] for part in parts])
-        usable = self.measured & np.isfinite(deviations).all(axis=1)
-        if not usable.any():
-            return ones
-        logarithms = np.log(deviations[usable])
-        relative = logarithms - np.median(logarithms, axis=1, keepdims=True)
-        gains = np.exp(np.median(relative, axis=0))
-        if gains.max() < LEAST_GAIN_RATIO * gains.min():
-            return ones
-        return np.where(usable[:, None], gains[timeline.recording], 1)
+        """Return each value's gain: that of its recording, beside the usual one."""
+        if self.deviations is None or timeline.lengths.min() < FEWEST_ROWS:
+            return np.broadcast_to(1.0, series.shape)
+        gains = _relative_gains(_deviations(series, timeline), self.deviations)
+        return np.where(np.isnan(self.deviations)[:, None], 1, gains[timeline.recording])
+
+
+def _has_subjects(timeline: Timeline) -> bool:
+    """Tell whether the data come as recordings that are long enough for a level each."""
+    are_recordings = timeline.listed or len(timeline.lengths) > 1
+    return are_recordings and timeline.lengths.min() >= FEWEST_ROWS
+
+
+def _deviations(series: Floats, timeline: Timeline) -> Floats:
+    parts = np.split(series, timeline.lengths.cumsum()[:-1], axis=1)
+    return np.hstack([robust_moments(part)[1] for part in parts])
+
+
+def _relative_gains(deviations: Floats, usual: Floats) -> Floats:
+    """Return for each recording the median ratio of its deviations to the usual ones."""
+    ratios = np.ma.masked_invalid(deviations / usual[:, None])
+    return np.ma.median(ratios, axis=0).filled(1)
+
+
+def _usual_deviations(
+    series: Floats, timeline: Timeline, measured: Mask
+) -> Floats | None:
+    """Return each measurement's median over the recordings, if their gains clearly differ."""
+    if len(timeline.lengths) < 2 or not _has_subjects(timeline):
+        return None
+    deviations = _deviations(series, timeline)
+    usable = measured & np.isfinite(deviations).all(axis=1)
+    usual = np.where(usable, np.exp(np.median(np.log(deviations), axis=1)), np.nan)
+    gains = _relative_gains(deviations, usual)
+    return usual if gains.max() >= LEAST_GAIN_RATIO * gains.min() else None
 
 
 def moments(values: Floats) -> tuple[Floats, Floats]:
@@ -133,16 +172,13 @@ def moments(values: Floats) -> tuple[Floats, Floats]:
     mean = values.sum(axis=1, keepdims=True, where=present) / count
     squares = np.square(values - mean).sum(axis=1, keepdims=True, where=present)
     deviation = np.sqrt(squares / count)
-    return mean, np.where(deviation > LEAST_DEVIATION, deviation, np.inf)
+    return mean, np.where(deviation > np.finfo(np.float32).eps ** 2, deviation, np.inf)
 
 
 def robust_moments(values: Floats) -> tuple[Floats, Floats]:
     """Return moments that a few far values do not move."""
     mean, deviation = moments(values)
-    for _ in range(MOST_TRIMMINGS):
-        far = np.abs(values - mean) > CLIP * deviation
-        if not far.any():
-            break
+    while (far := np.abs(values - mean) > CLIP * deviation).any():
         values = np.where(far, np.nan, values)
         new_mean, new_deviation = moments(values)
         # If the rest is constant, the far values were a rare state, and no outliers.
@@ -169,22 +205,28 @@ def _polynomials(timeline: Timeline, degree: int) -> Iterator[tuple[slice, Mask,
         n_steps = is_step[span].sum()
         if n_steps >= STEPS_FOR_OFFSET:
             times = np.linspace(-1, 1, length)
-            basis = legvander(times, min(degree, n_steps // STEPS_PER_DEGREE))
+            basis = legvander(times, min(degree, n_steps // (2 * FEWEST_ROWS)))
             yield span, is_step[span], basis.astype(np.float64, copy=False)
 
 
+def _least_squares(values: Floats, basis: Floats) -> np.ndarray:
+    """Return each row's coefficients on a basis (n_steps, width), from the values it has."""
+    width = basis.shape[1]
+    grams = ~np.isnan(values) @ tensor_product(basis.T, basis.T).T
+    ridge = np.diag([1e-9] + [RIDGE] * (width - 1))
+    products = np.nan_to_num(values) @ basis
+    return np.linalg.solve(grams.reshape(-1, width, width) + ridge, products[..., None])[
+        ..., 0
+    ]
+
+
 def _baselines(series: Floats, timeline: Timeline, degree: int) -> Floats:
-    """Return each recording's polynomial, by least squares on the values that it has."""
+    """Return each recording's polynomial."""
     fitted = np.zeros_like(series)
     for span, is_step, basis in _polynomials(timeline, degree):
-        values = series[:, span][:, is_step]
-        rows = basis[is_step]
-        width = basis.shape[1]
-        grams = ~np.isnan(values) @ tensor_product(rows.T, rows.T).T
-        ridge = np.diag([1e-9] + [TREND_RIDGE] * (width - 1))
-        grams = grams.reshape(-1, width, width) + ridge
-        coefficients = np.linalg.solve(grams, (np.nan_to_num(values) @ rows)[..., None])
-        fitted[:, span] = coefficients[..., 0] @ basis.T
+        fitted[:, span] = (
+            _least_squares(series[:, span][:, is_step], basis[is_step]) @ basis.T
+        )
     return fitted
 
 
@@ -194,51 +236,49 @@ def _detect_baselines(series: Floats, timeline: Timeline) -> list[bool]:
     # already removed, which costs the offsets one degree of freedom.
     explained = np.zeros((2, len(series)))
     freedom = np.array([-1, 0])
-    for span, is_step, basis in _polynomials(timeline, TREND_DEGREE):
+    for span, is_step, basis in _polynomials(timeline, DEGREE):
         axes = np.linalg.qr(basis[is_step])[0]
         squares = np.square(np.nan_to_num(series[:, span][:, is_step]) @ axes)
         explained[0] += squares[:, 0]
         explained[1] += squares[:, 1:].sum(axis=1)
         freedom[0] += 1
         freedom[1] += basis.shape[1] - 1
-    return [
-        bool(df > 0 and chi2.max() > df + BASELINE_FACTOR * np.sqrt(df) + BASELINE_MARGIN)
-        for chi2, df in zip(explained, freedom)
-    ]
+    return [is_clear(squares.max(), df) for squares, df in zip(explained, freedom)]
 
 
 def _persistent(series: Floats, timeline: Timeline) -> Mask:
-    """Tell which standardized series are so autocorrelated that their past is removed."""
-    found = np.zeros(len(series), dtype=bool)
-    if len(timeline.with_past(AR_ORDER)) < max(FEWEST_AR_STEPS, len(timeline.steps) / 2):
-        return found
-    filled = np.nan_to_num(series)
-    for lag, least in PERSISTENT.items():
-        steps = timeline.with_past(lag)
-        now, before = filled[:, steps], filled[:, steps - lag]
-        threshold = max(least, PERSISTENT_Z / np.sqrt(len(steps) + 1e-9))
-        products = (now * before).sum(axis=1)
-        found |= np.abs(products) > threshold * np.square(now).sum(axis=1)
-    return found
+    """Tell which series are so autocorrelated that their past is removed."""
+    if len(timeline.with_past(DEGREE)) < max(FEWEST_ROWS, len(timeline.steps) / 2):
+        return np.zeros(len(series), dtype=bool)
+    filled, steps = (
+        np.nan_to_num(standardized(series, timeline.steps)),
+        timeline.with_past(1),
+    )
+    now, before = filled[:, steps], filled[:, steps - 1]
+    least = max(PERSISTENT, CLEAR_Z / np.sqrt(len(steps)))
+    return np.abs((now * before).sum(axis=1)) > least * np.square(now).sum(axis=1)
 
 
-def autoregression(series: Floats, timeline: Timeline, order: int) -> Floats:
+def _autoregression(series: Floats, timeline: Timeline) -> Floats:
     """Return the slopes of one series on its last values; zeros, from too few steps."""
-    windows = series[timeline.with_past(order) - np.arange(order + 1)[:, None]]
+    windows = series[timeline.with_past(DEGREE) - np.arange(DEGREE + 1)[:, None]]
     windows = windows[:, ~np.isnan(windows).any(axis=0)]
-    if windows.shape[1] < FEWEST_AR_STEPS:
-        return np.zeros(order)
+    if windows.shape[1] < FEWEST_ROWS:
+        return np.zeros(DEGREE)
     return np.linalg.lstsq(windows[1:].T, windows[0])[0]
 
 
-def _from_own_past(series: Floats, timeline: Timeline) -> Floats:
-    """Predict each value from the last ones that are known; NaN if the very last is not."""
-    delays = np.arange(1, AR_ORDER + 1)[:, None]
-    past = series.take(np.arange(len(series)) - delays, mode="clip")
-    known = np.logical_and.accumulate(~np.isnan(past) & (timeline.elapsed >= delays))
-    if not known.any():
-        return np.zeros(len(series))
-    predicted = np.full(len(series), np.nan)
-    for order, usable in enumerate(known, start=1):
-        predicted[usable] = autoregression(series, timeline, order) @ past[:order, usable]
+def _from_own_past(series: Floats, slopes: Floats, timeline: Timeline) -> Floats:
+    """Predict each value from its last ones; NaN if the very last is not known.
+
+    An earlier one that is not known is taken to equal the next.
+    """
+    past = np.full(len(series), np.nan)
+    predicted = np.zeros(len(series))
+    for delay, slope in enumerate(slopes, start=1):
+        earlier = np.where(timeline.elapsed >= delay, np.roll(series, delay), np.nan)
+        past = (
+            earlier if delay == 1 else np.where(np.isnan(earlier + past), past, earlier)
+        )
+        predicted += slope * past
     return predicted

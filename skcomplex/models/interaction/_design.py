@@ -9,6 +9,7 @@ import numpy as np
 from ..._utils.typing import Floats, Ints, Mask
 from ...regression import Curve, Family, Gaussian, Terms, tensor_product
 from ._prepare import Preparation, Prepared, response_steps
+from ._ranks import on_scale
 
 #: The prior on a log-odds or a log rate has a precision of 1 for each column's unit.
 #: It keeps the coefficients of empty cells finite, and their degrees of freedom low.
@@ -128,7 +129,9 @@ class Design:
         It can be subtracted from a measurement, but not from a count or a category.
         """
         targets = self.preparation.targets
-        cleaned = targets.cleaning.degree is not None
+        cleaned = targets.cleaning.degree is not None or bool(
+            targets.cleaning.cycles.names
+        )
         cleaned |= targets.cleaning.persistent[targets.starts[node]]
         return bool(cleaned) and not isinstance(self.family(node), Gaussian)
 
@@ -182,3 +185,13 @@ def term_columns(
         return tensor_product(source(sources[0], delay), source(sources[1], delay))
     columns = curve(sources[0], delay)
     return columns[:1] if shape == SQUARE else columns[1:]
+
+
+def robust_design(preparation: Preparation, prepared: Prepared) -> Design:
+    """Return the design on the scale of the selection."""
+    columns = on_scale(
+        preparation.ranking, preparation.nodes, prepared.values, prepared.timeline
+    )
+    sources = prepared.sources._replace(values=columns)
+    targets = prepared.targets if preparation.given_targets else sources
+    return Design(preparation, prepared._replace(sources=sources, targets=targets))

@@ -126,7 +126,7 @@ def _with_curves(
     thresholds = np.maximum(critical_chi2, least_chi2)
     if not (statistics.classical > thresholds)[~quadratic.active].any():
         return fit
-    active = stepwise(quadratic, np.where(quadratic.active, 0, thresholds))[0]
+    active = stepwise(quadratic, np.where(quadratic.active, 0, thresholds))
     return regress(
         fit.family, terms.only(active), fit.response, WEAK_RIDGE, fit.by_term()
     )

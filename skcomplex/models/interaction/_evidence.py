@@ -12,12 +12,6 @@ from ._design import Design
 
 #: No model is exact, so partial correlations of about this size count as chance.
 NULL_CORRELATION = 0.008
-#: Where rows drift or come in batches, that size is estimated, up to this limit.
-LARGEST_NULL_CORRELATION = 0.05
-#: The estimate of the null's spread is this quantile of the pairs' |z|, over the divisor.
-NULL_QUANTILE, NULL_DIVISOR = 0.4, 0.75
-#: It needs this many nodes. Among fewer, the typical pair is linked, and so is not null.
-FEWEST_NODES = 10
 #: The largest of a triple's three |z| is lowered by DISCOUNT, for being the best of three,
 #: and counts for at most LARGEST_BONUS more than the second largest. Both were chosen on
 #: the measured tables and the pairwise trees.
@@ -104,7 +98,7 @@ class Evidence(NamedTuple):
             of_triples = replace(of_triples, z=z[:, None, None])
         else:
             triple_p = of_triples.p_values()
-        factor = 1 / _spread_of_the_null(design, of_pairs.z)
+        factor = 1 / np.sqrt(1 + len(design.steps) * NULL_CORRELATION**2)
         p_values = of_pairs.p_values(), triple_p
         return cls(of_pairs.scaled(factor), of_triples.scaled(factor), p_values)
 
@@ -121,16 +115,3 @@ def _two_of_three(z: Floats, weakest_edges: Floats) -> tuple[Floats, Floats]:
     bonus = np.minimum(np.minimum(second, weakest_edges / 2), LARGEST_BONUS)
     joined = np.clip(best - DISCOUNT, second, second + bonus)
     return joined, np.minimum(2 * two_sided_p(second), 1)
-
-
-def _spread_of_the_null(design: Design, pair_z: Floats) -> float:
-    """Return the standard deviation of z without a link. It is 1 only in an exact model."""
-    correlations = [NULL_CORRELATION, LARGEST_NULL_CORRELATION]
-    least, most = np.sqrt(1 + len(design.steps) * np.square(correlations))
-    cleaning = design.preparation.targets.cleaning
-    if not cleaning.persistent.any() or design.n_nodes < FEWEST_NODES:
-        return least
-    # Drift that the cleaning leaves links all pairs a little, so the spread is estimated
-    # from the pairs themselves: Efron's empirical null.
-    spread = np.quantile(np.abs(pair_z), NULL_QUANTILE) / NULL_DIVISOR
-    return np.clip(spread, least, most)

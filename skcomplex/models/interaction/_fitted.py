@@ -9,7 +9,7 @@ from ..._utils.typing import Floats
 from ...regression import Gaussian
 from ...signals import Signals
 from ...topology import SimplicialComplex
-from .._fitted import FittedModel
+from .._fitted import FittedModel, decline
 from ._design import Design
 from ._effects import effects_of, weights_of
 from ._equation import Equation
@@ -26,14 +26,11 @@ class FittedInteraction(FittedModel):
     are then fitted only when they are needed, or before pickling.
     """
 
-    _transforms = True
-
     def __init__(
         self, preparation: Preparation, signals: Signals, complex: SimplicialComplex
     ) -> None:
         self.preparation = preparation
         self.complex = complex
-        self._column_types = [coding.column_type for coding in preparation.nodes.codings]
         prepared = preparation.apply(signals)
         self._state: Prepared | System = prepared
         if signals.n_nodes <= len(prepared.timeline.steps):
@@ -82,18 +79,21 @@ class FittedInteraction(FittedModel):
 
     def effects(self, order: int) -> Any:
         if order not in (1, 2):
-            self._decline(f"effects of order {order}", "Ask for 1 or 2.")
+            decline(self, f"effects of order {order}", "Ask for 1 or 2.")
         return effects_of(self.complex, order, self._system().equations, self.preparation)
 
     def impute(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:
-            self._decline("way to impute with targets", "Fit it without them.")
+            decline(self, "way to impute with targets", "Fit it without them.")
         return self._completed(signals, self._system().imputing_equations).imputed()
 
     def denoise(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:  # the equations say nothing of the nodes
             return signals
         return self._completed(signals, self._system().equations).denoised()
+
+    def transform(self, signals: Signals) -> Signals:
+        return self.denoise(signals)
 
     def _profile(self, signals: Signals, target: int, first: int, second: int) -> Profile:
         """Return what `plot_interaction` draws."""

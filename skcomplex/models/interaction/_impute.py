@@ -12,7 +12,6 @@ from ..._utils.typing import Floats, Ints
 from ..._utils.warn import warn
 from ...regression import Curve, Gaussian
 from ...signals import Categories, Signals, categories_of, values_on, with_nodes
-from ._cleaning import AR_ORDER, autoregression
 from ._design import LINE
 from ._equation import Equation
 from ._prepare import Preparation
@@ -47,21 +46,20 @@ class Completion:
         self._timeline = timeline = self._prepared.timeline
         cleaning = self._nodes.cleaning
         # A series' own past stays in its column, since it helps to predict the holes.
-        unfiltered = replace(cleaning, persistent=np.zeros_like(cleaning.persistent))
+        unfiltered = replace(cleaning, slopes=np.zeros_like(cleaning.slopes))
+        given = self._nodes.columns(self._prepared.values)
+        # A column that is hidden has no level of its own. The others' levels then predict it.
+        shows_levels = np.isfinite(given).any(axis=1) | np.repeat(
+            [not coding.varies for coding in self._nodes.codings],
+            np.diff(self._nodes.starts),
+        )
         columns, self._baselines, self._gains = unfiltered.apply(
-            self._nodes.columns(self._prepared.values), timeline
+            given, timeline, levels=bool(shows_levels.all())
         )
         self._holes = np.isnan(columns[self._nodes.starts[:-1]])
         self._columns = np.nan_to_num(columns)
         #: For each column, the slopes of its own past that the cleaning takes out.
-        self._ar_slopes = np.zeros((len(columns), AR_ORDER))
-        for place in np.flatnonzero(cleaning.persistent):
-            self._ar_slopes[place] = autoregression(columns[place], timeline, AR_ORDER)
-        known = self._ar_slopes.any(axis=1)
-        if known.any():
-            # A column with too few values for slopes of its own takes the others' mean.
-            mean_slopes = self._ar_slopes[known].mean(axis=0)
-            self._ar_slopes[cleaning.persistent & ~known] = mean_slopes
+        self._ar_slopes = cleaning.slopes
 
     def fill(self) -> None:
         """Move each guess to its expectation given the others, until none moves."""
@@ -98,6 +96,10 @@ class Completion:
         categories = dict(categories_of(self._signals))
         for node, coding in enumerate(self._nodes.codings):
             holes = np.isnan(values[node])
+            if (
+                not coding.labels
+            ):  # a label that is new to the fit is no hole, but a code is
+                holes |= np.isnan(self._prepared.values[node, self._timeline.steps])
             if not holes.any():
                 continue
             guesses = self._likeliest(node, self._timeline.steps[holes])
@@ -118,7 +120,9 @@ class Completion:
         has_past = self._timeline.elapsed[steps] >= self._preparation.delays[-1]
         for node, coding in enumerate(self._nodes.codings):
             if coding.varies and not (coding.labels or coding.has_levels):
-                shift = self._expected_values(node, steps) - values[node]
+                # A code for a missing value stays, as NaN does.
+                known = self._prepared.values[node, steps]
+                shift = np.nan_to_num(self._expected_values(node, steps) - known)
                 values[node] += self._equations[node].explained * has_past * shift
         return with_nodes(self._signals, values, categories_of(self._signals))
 
@@ -176,7 +180,7 @@ class Completion:
         linear = self._linear(node, steps)
         if isinstance(family, Gaussian):
             expected = linear + self._from_own_past(span, steps)
-            if self._nodes.cleaning.degree is None and not self._baselines[span].any():
+            if not self._nodes.cleaning.serial:
                 expected = expected.clip(*coding.columns(np.array(coding.limits))[0])
             return expected
         if family.is_categorical:

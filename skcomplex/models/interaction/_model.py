@@ -1,17 +1,18 @@
 """The model for tables and measurements."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._utils.checks import check_count
-from ..._utils.memo import once_in_a_fit
+from ..._utils.checks import check_count, check_option
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats, Ints
-from ...costs import most_similar, next_in_order
-from ...signals import Signals, timeline_of
+from ...costs import SignedCosts, Task, most_similar, next_in_order
+from ...signals import Signals, remembered, timeline_of
 from ...topology import SimplicialComplex
+from .._base import Decisions
 from .._builtin import SignedModel
 from .._fitted import FittedModel
 from ..checks import (
@@ -22,16 +23,12 @@ from ..checks import (
     Kind,
     check_limit,
     check_node_signals,
-    warn_of_doubtful_order,
     warn_of_redundancy,
     warn_of_unused,
 )
-from ..costing import SignedCosts, Task
-from ._column_checks import read_column_types
-from ._design import Design
+from ._design import Design, robust_design
 from ._fitted import FittedInteraction
 from ._prepare import Preparation, response_steps
-from ._ranks import robust_design
 from ._select import Selection, costs_without_evidence, too_wide_for_the_time
 
 #: Nodes times samples times lags. A fit holds about twelve arrays of this size.
@@ -54,12 +51,16 @@ class Interaction(SignedModel):
     Parameters
     ----------
     lag : int, default=0
-        0 for independent samples. For a series, the number of past
+        0 looks for dependence within a row. For a series, the number of past
         steps that predict the next. With ``Signals(X0, targets=...)``, each sample
         predicts its target, and a lag above 1 adds the samples before it.
     column_types : dict, optional
         For nodes by name or position, the type to use in the place of the inferred one:
         "continuous", "binary", "count", "ordinal" or "categorical".
+    serial : bool, optional
+        Whether the rows at ``lag=0`` are steps in time, whose trends, cycles and own past
+        are then taken out. By default they are if an index of times, recordings or
+        unmistakably serial dependence say so.
 
     Examples
     --------
@@ -77,10 +78,15 @@ class Interaction(SignedModel):
     _reads_tables = True
 
     def __init__(
-        self, lag: int = 0, column_types: Mapping[Any, str] | None = None
+        self,
+        lag: int = 0,
+        column_types: Mapping[Any, str] | None = None,
+        *,
+        serial: bool | None = None,
     ) -> None:
         self.lag = lag
         self.column_types = column_types
+        self.serial = serial
 
     def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
         return FittedInteraction(self._preparation(signals), signals, complex)
@@ -91,15 +97,25 @@ class Interaction(SignedModel):
     def _check_signals(self, signals: Signals) -> None:
         check_node_signals(self, signals)
         warn_of_unused(self, signals, orders=(0,), targets=True)
-        read_column_types(self.column_types, signals)
-        if self._lag:
-            warn_of_doubtful_order(signals)
+        check_option(self.serial, "serial", (None, True, False))
+        if self._lag and self.serial is False:
+            raise ValueError(
+                f"lag={self.lag} needs steps in time. Leave serial=False out."
+            )
         response_steps(timeline_of(signals), self._lag, signals.targets is not None)
 
     def _misfit(self, seen: Diagnosis) -> Kind | str | None:
         # The diagnosis looks only one step back, so it cannot speak against a longer lag.
         other_timing = {0: SERIES, 1: SAMPLES}.get(self._lag)
         return seen.plain_kind if seen.plain_kind in (EPIDEMIC, other_timing) else None
+
+    def _decide(self, signals: Signals) -> Decisions:
+        preparation = self._preparation(signals)
+        warn_of_redundancy(signals, preparation.redundancies)
+        sentences = preparation.sentences(signals)
+        return Decisions(
+            sentences, preparation.reading.column_types, {self._key: preparation}
+        )
 
     def _nearest_nodes(self, signals: Signals, k: int, runtime: Runtime) -> Ints:
         if too_wide_for_the_time(signals.n_nodes, runtime):
@@ -123,18 +139,21 @@ class Interaction(SignedModel):
         if too_wide_for_the_time(task.n_nodes, task.runtime):
             return costs_without_evidence(task)
         design = self._design(task.signals)
-        warn_of_redundancy(task.signals, design.preparation.redundancies)
         return Selection(design, task).run()
 
     def _design(self, signals: Signals) -> Design:
         preparation = self._preparation(signals)
         return robust_design(preparation, preparation.apply(signals))
 
-    @once_in_a_fit
     def _preparation(self, signals: Signals) -> Preparation:
-        lag = self._lag
-        column_types = read_column_types(self.column_types, signals)
-        return Preparation.fit(signals, lag, column_types)
+        """Return that of the fit that these signals belong to; else decide on them."""
+        serial = True if self._lag else self.serial
+        decide = partial(Preparation.fit, signals, self._lag, self.column_types, serial)
+        return remembered(signals, self._key, decide)
+
+    @property
+    def _key(self) -> str:
+        return f"preparation of {self.get_params()}"
 
     @property
     def _lag(self) -> int:

@@ -23,7 +23,7 @@ from ._screen import RESCREEN, Screen, terms_above, whitened_residuals
 
 #: The z² that a term of a selected simplex needs to be in the regression: Akaike's.
 FAVOURED_CHI2 = 2.0
-#: The z² that a nuisance term needs: a curve of a neighbour, or Tukey's term.
+#: The z² that a nuisance term needs: a curve of a neighbour.
 NUISANCE_CHI2 = 4.0
 #: A favoured term that was left out gets another try if its z² reaches this.
 RETRY_CHI2 = FAVOURED_CHI2 + 1
@@ -39,13 +39,6 @@ CLEAR_IMPROVEMENT = 0.9
 FEWEST_ROWS = 4
 #: A batch of products has this many columns, or as many as the fit if that has more.
 BATCH_COLUMNS = 30
-#: Tukey's term for non-additivity. It stands in for all the products that a wrong link
-#: function would add.
-TUKEY = Term("tukey")
-#: It needs at least this many lines.
-TUKEY_LINES = 3
-#: Their effective number, in which weak lines count for little, must exceed this.
-TUKEY_EFFECTIVE_LINES = 2.5
 #: Where each shape of a pair's terms goes in `pair_z`. A product is with the node itself.
 PAIR_SHAPES = {LINE: 0, SQUARE: 1, SPLINE: 2, PRODUCT: 3}
 
@@ -146,7 +139,7 @@ class NodeRegression:
             nuisance += terms_above(NEGLIGIBLE_Z, curves, design, residuals)
         thresholds |= dict.fromkeys(nuisance, NUISANCE_CHI2)
         thresholds |= dict.fromkeys(favoured, FAVOURED_CHI2)
-        terms = self._with_tukey_term(design.terms(self.node, thresholds, rows), fit)
+        terms = design.terms(self.node, thresholds, rows)
         quadratic, statistics = self._choose(fit, terms, thresholds)
         self._record(quadratic, statistics, rows)
 
@@ -184,35 +177,6 @@ class NodeRegression:
         self._family, self._coefficients = fit.family, fit.by_term()
         return fit
 
-    def _with_tukey_term(self, terms: Terms, fit: Fit) -> Terms:
-        """Add the products of all lines as one term, if at least three are about as strong.
-
-        With only two, that would be the product of a real triangle.
-        """
-        if self._family.n_slopes > 1:
-            return terms
-        lines = fit.terms.among(
-            t for t in self._active if t.shape == LINE and t.sources != (self.node,)
-        )
-        if lines.sum() < TUKEY_LINES:
-            return terms
-        line_terms = fit.terms.only(lines)
-        slopes = fit.coefficients[lines.repeat(fit.sizes)]
-        starts = line_terms.widths.cumsum() - line_terms.widths
-        # What each line adds to the linear predictor.
-        parts = np.add.reduceat(slopes[:, None] * line_terms.columns, starts)
-        powers = np.square(parts).mean(axis=1)
-        # The effective number of lines is (Σ power)² / Σ power².
-        if powers.sum() ** 2 <= TUKEY_EFFECTIVE_LINES * powers @ powers:
-            return terms
-        cross_products = np.square(parts.sum(axis=0)) - np.square(parts).sum(axis=0)
-        column = cross_products / powers.sum()
-        return Terms(
-            [*terms.names, TUKEY],
-            np.append(terms.widths, 1),
-            np.vstack([terms.columns, column]),
-        )
-
     def _choose(
         self, fit: Fit, terms: Terms, thresholds: dict[Term, float]
     ) -> tuple[Quadratic, Statistics]:
@@ -229,12 +193,7 @@ class NodeRegression:
             known = np.array([self._corrections.get(term, 1) for term in terms.names])
             corrections = np.where(quadratic.active, known, 1 / statistics.dependence)
         critical = chdtri(statistics.freedom, p_values) / corrections
-        active, criterion = stepwise(quadratic, critical)
-        if terms.names[-1] == TUKEY and active[-1]:
-            # It may stand in for several real products, so the search also runs without it.
-            other, other_criterion = stepwise(quadratic, np.append(critical[:-1], np.inf))
-            if other_criterion < criterion:
-                active = other
+        active = stepwise(quadratic, critical)
         if (active == quadratic.active).all():
             return quadratic, statistics
         quadratic = quadratic.moved_to(self._regress(terms.only(active), fit.response))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..._utils.typing import Floats, Ints
-from ..costing import Task, marginal_log_odds
+from ...costs import Task, marginal_log_odds
 from ._evidence import Tests
 
 #: The mixture's components: a true effect's mean z is normal about one of EFFECTS, with a

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,23 +11,21 @@ from ..._utils.typing import Floats, Ints, Mask
 from ...regression import Curve
 from ...signals import (
     Categories,
+    Codes,
+    Reading,
     Signals,
     Timeline,
     categories_of,
     covariates_of,
     dense,
     infer_column_type,
+    node_label,
     timeline_of,
 )
-from ..checks import (
-    Redundancy,
-    find_redundancy,
-    node_label,
-    rows_may_be_serial,
-    without_wild_values,
-)
+from ..checks import Redundancy, find_redundancy
 from ._cleaning import Cleaned, Cleaning, moments
 from ._coding import Coding
+from ._ranks import Ranking, choose_ranking
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +50,24 @@ class Variables:
         filtered = np.repeat([simultaneous and c.is_numeric for c in codings], widths)
         columns = _columns(codings, values)
         cleaning = Cleaning.choose(columns, timeline, serial, measured, filtered)
+        if not serial:
+            return cls(codings, cleaning)
         # The unit of a number is the deviation of what the cleaning leaves.
         cleaned = cleaning.apply(columns, timeline).values
-        deviations = moments(cleaned[:, timeline.steps])[1]
+        is_numeric = np.repeat([coding.is_numeric for coding in codings], widths)
+        units = np.where(is_numeric, moments(cleaned[:, timeline.steps])[1][:, 0], 1)
         starts = np.cumsum(widths) - widths
-        codings = list(codings)
-        for node, (coding, start) in enumerate(zip(codings, starts)):
-            if coding.is_numeric:
-                codings[node] = replace(coding, unit=coding.unit * deviations[start, 0])
-        return cls(codings, cleaning)
+        codings = [replace(c, unit=c.unit * units[k]) for c, k in zip(codings, starts)]
+        return cls(codings, cleaning.rescaled(units))
+
+    def cleaning_for(self, columns: Floats, timeline: Timeline) -> Cleaning:
+        """Return the corrections for the same variables on another scale."""
+        measured = np.array(
+            [coding.column_type == "continuous" for coding in self.codings]
+        )
+        measured = measured.repeat(np.diff(self.starts))
+        serial, filtered = self.cleaning.serial, self.cleaning.persistent
+        return Cleaning.choose(columns, timeline, serial, measured, filtered)
 
     @cached_property
     def starts(self) -> Ints:
@@ -95,39 +102,91 @@ class Preparation:
     """The codings and cleanings learned from the training data. It holds no signals."""
 
     lag: int
+    reading: Reading
     nodes: Variables
     given_targets: Variables | None
     covariates: Sequence[tuple[Coding, Curve | None]]
     covariate_names: list[object] | None
     #: The linear relations that hold among the nodes, as for copies and totals.
     redundancies: Sequence[Redundancy]
+    #: Of the covariates and of the targets, where there are any.
+    other_codes: dict[str, Codes]
+    ranking: Ranking
 
     @classmethod
-    def fit(cls, signals: Signals, lag: int, column_types: Mapping[int, str]) -> Self:
-        timeline, categories = timeline_of(signals), categories_of(signals)
-        values = without_wild_values(dense(timeline.values))
-        serial = lag > 0 or rows_may_be_serial(signals)
+    def fit(
+        cls, signals: Signals, lag: int, column_types: Any, serial: bool | None
+    ) -> Self:
+        reading = Reading.decide(signals, column_types, serial)
+        timeline, serial = timeline_of(signals), reading.serial
+        values = reading.codes.removed(dense(timeline.values))
         simultaneous = not lag and signals.targets is None
-        codings = _codings(values[:, timeline.steps], categories, column_types)
+        categories = dict(categories_of(signals))
+        for node, column_type in reading.declared.items():
+            if column_type in ("binary", "ordinal"):
+                categories.setdefault(node, Categories(None, ordered=True))
+        codings = _codings(values[:, timeline.steps], categories, reading.column_types)
         nodes = Variables.fit(codings, values, timeline, serial, simultaneous)
-        targets = None
+
+        targets, codes = None, {}
         if signals.targets is not None:
-            given = without_wild_values(signals.targets.T)
+            codes["targets"] = Codes.find(signals.targets.T)
+            given = codes["targets"].removed(signals.targets.T)
             spread = timeline.spread(given)
-            targets = Variables.fit(
-                _codings(given, {}, {}), spread, timeline, serial, False
-            )
-        covariates = []
-        names = None
+            targets = Variables.fit(_codings(given, {}), spread, timeline, serial, False)
+
+        covariates, names = [], None
         if given_covariates := covariates_of(signals):
-            names = given_covariates.names
-            rows = without_wild_values(given_covariates.values)
-            for coding, row in zip(_codings(rows, given_covariates.categories, {}), rows):
+            names, kinds = given_covariates.names, given_covariates.categories
+            codes["covariates"] = Codes.find(given_covariates.values, kinds)
+            rows = codes["covariates"].removed(given_covariates.values)
+            for coding, row in zip(_codings(rows, kinds), rows):
                 curve = Curve.fit(coding.columns(row)[0]) if coding.is_numeric else None
                 covariates.append((coding, curve))
+
         unordered = np.array([coding.column_type == "categorical" for coding in codings])
         redundancies = find_redundancy(values[:, np.sort(timeline.steps)], unordered)
-        return cls(lag, nodes, targets, covariates, names, redundancies)
+        ranking = (
+            Ranking.PLAIN if targets else choose_ranking(nodes, values, timeline, lag)
+        )
+        return cls(
+            lag, reading, nodes, targets, covariates, names, redundancies, codes, ranking
+        )
+
+    def sentences(self, signals: Signals) -> list[str]:
+        """Return what the user must know of all this, with the ways to override it."""
+
+        def names(nodes: Any) -> str:
+            labels = [node_label(signals, node) for node in nodes]
+            return ", ".join(labels[:6]) + ", ..." * (len(labels) > 6)
+
+        sentences = [*self.reading.sentences, *self.nodes.cleaning.sentences()]
+        persistent = np.flatnonzero(
+            self.nodes.cleaning.persistent[self.nodes.starts[:-1]]
+        )
+        if len(persistent):
+            sentences.append(
+                f"What its own last steps predict is taken out of {names(persistent)}. To "
+                "keep it, use Interaction(serial=False), or a lag."
+            )
+        if self.ranking != Ranking.PLAIN:
+            sentences.append(
+                "Measurements and counts are selected on their ranks, on which they depend "
+                "more linearly. Effects are in your units. To choose the scale, transform the "
+                "columns."
+            )
+        if self.derived.any():
+            sentences.append(
+                f"{names(np.flatnonzero(self.derived))} follow(s) from other columns, and so "
+                "explain(s) none. To keep one, drop a column that it follows from."
+            )
+        for what, codes in self.other_codes.items():
+            sentences += [
+                f"In column {place} of the {what}, {wild[0]:g} counts as missing. To keep it, "
+                "change the column's units."
+                for place, wild in codes.missing.items()
+            ]
+        return sentences
 
     @cached_property
     def derived(self) -> Mask:
@@ -169,11 +228,13 @@ class Preparation:
                 for k, (coding, row) in enumerate(rows)
             ]
         )
-        values = without_wild_values(values)
+        values = self.reading.codes.removed(values)
         sources = self.nodes.cleaning.apply(self.nodes.columns(values), timeline)
         target_values, targets = values, sources
         if self.given_targets and signals.targets is not None:
-            target_values = timeline.spread(without_wild_values(signals.targets.T))
+            target_values = timeline.spread(
+                self.other_codes["targets"].removed(signals.targets.T)
+            )
             columns = self.given_targets.columns(target_values)
             targets = self.given_targets.cleaning.apply(columns, timeline)
         adjustments = timeline.spread(self._adjustments(signals))
@@ -182,7 +243,7 @@ class Preparation:
     def _adjustments(self, signals: Signals) -> Floats:
         """Return the constant, and each covariate's columns, indicator of NaN and curve."""
         given = covariates_of(signals)
-        rows = without_wild_values(given.values) if given else np.empty((0, 0))
+        rows = given.values if given else np.empty((0, 0))
         names_differ = given.names != self.covariate_names if given else False
         if len(rows) != len(self.covariates) or names_differ:
             wanted = self.covariate_names or f"{len(self.covariates)} covariate(s)"
@@ -190,6 +251,8 @@ class Preparation:
                 f"The fit had {wanted}. Give the same, in the same order, with "
                 "Signals(X0, covariates=...)."
             )
+        if given:
+            rows = self.other_codes["covariates"].removed(rows)
         parts = [np.ones((1, len(timeline_of(signals).steps)))]
         for place, ((coding, curve), row) in enumerate(zip(self.covariates, rows)):
             categories = given.categories.get(place) if given else None
@@ -219,16 +282,14 @@ def response_steps(timeline: Timeline, lag: int, has_targets: bool) -> Ints:
 
 
 def _codings(
-    values: Floats, categories: Mapping[int, Categories], column_types: Mapping[int, str]
+    values: Floats, categories: Mapping[int, Categories], column_types: Sequence[str] = ()
 ) -> list[Coding]:
+    """Describe each row. Without `column_types`, infer them."""
     codings = []
     for place, row in enumerate(values):
-        known = row[~np.isnan(row)]
-        declared = categories.get(place)
-        column_type = column_types.get(place) or infer_column_type(known, declared)
-        if not declared and column_types.get(place) in ("binary", "ordinal"):
-            declared = Categories(None, ordered=True)
-        codings.append(Coding.fit(known, column_type, declared))
+        known, declared = row[~np.isnan(row)], categories.get(place)
+        kind = column_types[place] if column_types else infer_column_type(known, declared)
+        codings.append(Coding.fit(known, kind, declared))
     return codings
 
 

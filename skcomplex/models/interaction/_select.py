@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats, Ints
 from ..._utils.warn import warn
-from ...costs import all_cofaces
+from ...costs import SignedCosts, Task, all_cofaces, screened
 from ...solver import Problem, solve
 from ...topology._indexing import (
     by_node,
@@ -20,7 +20,6 @@ from ...topology._indexing import (
     spanned_by,
     unique,
 )
-from ..costing import SignedCosts, Task, screened
 from ._design import Design
 from ._evidence import Evidence
 from ._node import PAIR_SHAPES, NodeRegression

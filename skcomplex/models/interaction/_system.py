@@ -60,7 +60,10 @@ class System:
             if term.shape in (SQUARE, SPLINE)
         }
         curves = {node: design.curves[node] for node in curved}
-        source_limits = np.abs(design.sources).max(axis=(0, 2), initial=CLIP)[:, None]
+        uncleaned = np.nan_to_num(preparation.nodes.columns(prepared.values))
+        source_limits = np.abs(uncleaned).max(axis=1, initial=CLIP)[:, None]
+        if preparation.nodes.cleaning.degree:  # a trend may go on
+            source_limits *= 2
         return cls(equations, imputing_equations, curves, source_limits)
 
 

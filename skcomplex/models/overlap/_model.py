@@ -7,7 +7,14 @@ from scipy import sparse
 
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats, Ints
-from ...costs import ScreenedCosts, all_cofaces, largest_products
+from ...costs import (
+    ScreenedCosts,
+    SignedCosts,
+    Task,
+    all_cofaces,
+    largest_products,
+    screened,
+)
 from ...signals import Signals, values_on
 from ...solver import ranked_at
 from ...topology import SimplicialComplex
@@ -21,7 +28,6 @@ from ..checks import (
     warn_of_nothing_shared,
     warn_of_unused,
 )
-from ..costing import SignedCosts, Task, screened
 from ._cut import discoveries, edge_cut_off, triangle_cut_off
 from ._fitted import FittedOverlap
 from ._pairs import coincidences

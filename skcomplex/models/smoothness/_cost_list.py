@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from ..._utils.typing import Floats, Ints
-from ...costs import LazyCosts, affine, scan
+from ...costs import LazyCosts, Task, affine, scan
 from ...solver import LONGEST_LIST, WIDEST_LIST, Shortlist
-from ..costing import Task
 from ._blocks import Block, TripleBlocks
 from ._roughness import Roughness
 

@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from ..._utils.typing import Floats, Ints
-from ...signals import LARGEST_COPY, Signals, dense, with_values
+from ...signals import LARGEST_COPY, Signals, dense, has_missing, values_on, with_values
 from ...topology import SimplicialComplex
 from ...topology._indexing import faces_of
+from ...topology._operators import low_pass
 from .._fitted import FittedModel
 from ..checks import check_same_levels
-from ._gaussian import Sample, conserving_nodes
+from ._gaussian import WIDEST_RATIO, Sample, conserving_nodes
 from ._level import LevelModel, stiffnesses
 from ._moments import Moments
 from ._predictor import LARGEST_BLEND, Predictor
@@ -109,6 +110,7 @@ class FittedGaussian(FittedModel):
     """For each order 1, 2, ..., a fit if its faces have observed signals."""
 
     levels: Sequence[FittedLevel | None]
+    complex: SimplicialComplex
     #: False if other costs chose the complex: its weights here would not be theirs.
     has_weights: bool = True
 
@@ -126,7 +128,7 @@ class FittedGaussian(FittedModel):
             rivals = kinds if order > 1 else ["similarity"]
             simplices = complex.simplices(order)
             levels.append(FittedLevel(source, rivals, simplices) if source else None)
-        return cls(levels, has_weights)
+        return cls(levels, complex, has_weights)
 
     def weights(self, order: int) -> Floats:
         """Return each simplex's stiffness, if its faces have measured signals."""
@@ -135,16 +137,14 @@ class FittedGaussian(FittedModel):
             return super().weights(order)
         return level.weights()
 
-    @property
-    def _diffusion(self) -> float | None:  # type: ignore[override]
-        """The tau of the model's Wiener filter, scaled to keep the mean."""
+    def transform(self, signals: Signals) -> Signals:
+        """Apply the nodes' Wiener filter, scaled to keep each sample's mean."""
         if self.levels[0] is None:
-            return None
+            return super().transform(signals)
         model = self.levels[0].model()
-        if not len(model.weights):
-            return 0.0
         own, noise = np.median(model.own), np.median(model.noise)
-        return min(noise / (1 + noise * own) * np.median(model.weights), 1e4)
+        weight = model.weights.mean() if model.n_simplices else 0.0
+        return smoothed_over(self.complex, signals, noise / (1 + noise * own) * weight)
 
     def score(self, signals: Signals) -> float:
         check_same_levels(signals, [level is not None for level in self.levels])
@@ -178,3 +178,13 @@ class FittedGaussian(FittedModel):
 
 def _without_values(source: Observed) -> Observed:
     return replace(source, values=np.empty((0, source.n_samples)))
+
+
+def smoothed_over(complex: SimplicialComplex, signals: Signals, tau: float) -> Signals:
+    """Return the signals with ``(I + tau L)^-1 x`` on the nodes, about each sample's mean."""
+    nodes = dense(values_on(signals, 0))
+    if has_missing(nodes):
+        raise ValueError("transform cannot smooth NaN. Fill or drop those first.")
+    mean = nodes.mean(axis=0)
+    laplacian = min(tau, np.sqrt(WIDEST_RATIO)) * complex.similarity_laplacian(1)
+    return with_values(signals, 0, mean + low_pass(laplacian, nodes - mean))

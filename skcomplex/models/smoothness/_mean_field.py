@@ -12,8 +12,8 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats
+from ...signals import CLEAR_Z
 from ._gaussian import WIDEST_RATIO, Contrasts, Estimate, Sample
-from ._moments import CLEAR_Z
 
 #: The rounds end when the probabilities move by less than this share of their sum. Those of
 #: simplices that can stand in for each other never settle, so the last round is no failure.

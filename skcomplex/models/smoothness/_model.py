@@ -7,21 +7,31 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._utils.checks import check_option
 from ..._utils.typing import Floats, Ints
 from ..._utils.warn import warn
-from ...costs import ScreenedCosts, affine, all_cofaces
-from ...signals import Signals, is_undirected, values_on
+from ...costs import (
+    Costs,
+    ScreenedCosts,
+    SignedCosts,
+    Sizes,
+    Task,
+    affine,
+    all_cofaces,
+    screened,
+    sized_costs,
+)
+from ...signals import Signals, is_undirected, remembered, values_on
 from ...solver import CostList, Shortlist
 from ...topology import SimplicialComplex
 from ...topology._indexing import locate, no_simplices, unique
-from .._builtin import BuiltinModel
+from .._base import Model
+from .._builtin import checked_simplices, task_for
 from .._fitted import FittedModel
 from ..checks import COUNTS, EPIDEMIC, SERIES, Diagnosis, Kind, warn_of_unused
-from ..costing import Costs, SignedCosts, Sizes, Task, screened, sized_costs
 from ..overlap._model import Overlap
 from ._cost_list import RoughnessCosts, rounded
 from ._fitted import FittedGaussian
@@ -36,7 +46,7 @@ from ._unevenness import warn_of_uneven_pairs
 TRIANGLES_LEAD = 100
 
 
-class Smoothness(BuiltinModel):
+class Smoothness(Model):
     """A simplex costs the roughness of the signals on its faces.
 
     The learners' ``cost="raw"`` and ``"normalized"``, with their parameters.
@@ -53,6 +63,15 @@ class Smoothness(BuiltinModel):
         self.node_smoothness = node_smoothness
         self.edge_signals = edge_signals
         self.normalized = normalized
+
+    def simplex_costs(self, signals: Signals, simplices: Ints) -> Floats:
+        simplices = checked_simplices(signals, simplices)
+        order = simplices.shape[1] - 1
+        task = task_for(self, signals, order)
+        key = type(self), str(self.get_params()), task.order
+        return remembered(signals, key, partial(self._costs, task)).exact[order - 1](
+            simplices
+        )
 
     def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
         return FittedGaussian.fit(signals, complex, self._kinds(signals))
@@ -82,7 +101,7 @@ class Smoothness(BuiltinModel):
             "those, not the links"
         )
 
-    def _all_costs(self, task: Task) -> Costs:
+    def _costs(self, task: Task) -> Costs:
         nodes = values_on(task.signals, 0)
         both_measured = nodes is not None and values_on(task.signals, 1) is not None
         if self.normalized and both_measured and list(task.sizes[:2]) == [None, None]:
@@ -91,15 +110,15 @@ class Smoothness(BuiltinModel):
         pairs = observed(task.signals, 1)
         if pairs and task.order > 1 and not callable(costs.smoothness):
             warn_of_uneven_pairs(pairs, costs.smoothness, self.normalized, costs.lists[1])
-        return replace(costs, search_sizes=partial(self._sizes, task, costs.lists))
+        return costs
 
-    def _sizes(self, task: Task, lists: Sequence[CostList]) -> Sizes:
+    def _sizes(self, task: Task, costs: Costs) -> Sizes:
         """Return C1 and C2. Weighing the simplices may take half of the time left."""
         C1, C2 = task.sizes[:2]
         if C1 is not None and C2 is not None:
             return Sizes([C1, C2])
         halved = replace(task, sizes=[C1, C2], runtime=task.runtime.halved())
-        weigh = partial(log_odds, halved, lists, self._kinds(task.signals), False)
+        weigh = partial(log_odds, halved, costs.lists, self._kinds(task.signals), False)
         odds = task.cache.under("log-odds", C1, C2).get(weigh, halved.runtime)
         if halved.runtime.timed_out:
             warn(
@@ -110,7 +129,7 @@ class Smoothness(BuiltinModel):
             # Words are far from Gaussian. Overlap knows which pairs share any.
             shared = Overlap()._lists(replace(task, sizes=[C1, 0]))[0].listed
             odds[1] = shared._replace(costs=np.where(shared.costs < 0, inf, -inf))
-        return choose_sizes(task, lists, odds)
+        return choose_sizes(task, costs.lists, odds)
 
     def _measure(self, signals: Signals) -> Any:
         """Return the smoothness above the edges, with "auto" decided."""
@@ -185,17 +204,22 @@ class Likelihood(Smoothness):
                 '"similarity", or cost="raw".'
             )
 
-    def _all_costs(self, task: Task) -> Costs:
+    def _costs(self, task: Task) -> Costs:
         compute = partial(self._signed_costs, task)
-        signed, odds = task.cache.under("signed", task.sizes).get(compute, task.runtime)
-        costs = sized_costs(signed, task)
-        # The signs decide the sizes. The path only shows how clearly.
-        trials = choose_sizes(replace(task, cap=None), costs.lists, odds).trials
-        sizes = Sizes([size or 0 for size in task.sizes[:2]], trials=trials)
-        kind = self._measure(task.signals)
-        return replace(costs, smoothness=kind, search_sizes=lambda: sizes)
+        signed = task.cache.under("signed", task.sizes).get(compute, task.runtime)
+        return replace(sized_costs(signed, task), smoothness=self._measure(task.signals))
 
-    def _signed_costs(self, task: Task) -> tuple[SignedCosts, dict[int, Shortlist]]:
+    def _sizes(self, task: Task, costs: Costs) -> Sizes:
+        """The signs decide the sizes. The path only shows how clearly."""
+        odds = {
+            order: known._replace(costs=logit(known.costs))
+            for order, known in costs.probabilities.items()
+            if values_on(task.signals, order - 1) is not None
+        }
+        trials = choose_sizes(replace(task, cap=None), costs.lists, odds).trials
+        return Sizes([size or 0 for size in task.sizes[:2]], trials=trials)
+
+    def _signed_costs(self, task: Task) -> SignedCosts:
         unweighted = replace(task, triangle_weight=1.0)
         raw = self._roughness_costs(unweighted, normalized=False)
         odds = log_odds(unweighted, raw.lists, self._kinds(task.signals), rescreen=True)
@@ -213,7 +237,7 @@ class Likelihood(Smoothness):
             else:
                 lists.append(self._derived_costs(unweighted, lists[-1].listed))
                 probabilities.append(np.full(len(lists[-1].listed.costs), np.nan))
-        return SignedCosts(lists, probabilities), odds
+        return SignedCosts(lists, probabilities)
 
     def _derived_costs(self, task: Task, below: Shortlist) -> ScreenedCosts:
         """Return normalized costs for an order whose faces have no signals of their own.

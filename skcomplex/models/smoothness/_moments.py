@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import polygamma
 
 from ..._utils.typing import Floats, Ints
-from ...signals import LARGEST_COPY, dense
+from ...signals import CLEAR_Z, LARGEST_COPY, dense
 from ._sources import CHUNK, Observed
 
 #: With fewer samples a signal has no mean or variance of its own: all are one population.
@@ -18,8 +18,6 @@ FEWEST_SAMPLES = 5
 SURVEYED = 1000
 #: The degrees of freedom of the Student's t that gives each sample a scale of its own.
 TAIL_FREEDOM = 4
-#: An autocorrelation, or a conservation of flow, counts from this many standard errors.
-CLEAR_Z = 5
 
 
 @dataclass(frozen=True)
@@ -95,6 +93,13 @@ class Moments:
         chance = polygamma(1, counts[tested] / 2)
         spread = max(logs.var() - chance.mean(), 0)
         return likelihood - (1 + 1 / counts[tested] + np.log1p(spread / chance)).sum() / 2
+
+    def scales_differ(self) -> bool:
+        """Tell whether the louder signals differ beyond chance. Triangles only quieten."""
+        loud, loudest = np.quantile(self.variances, [0.75, 0.95])
+        n_samples = np.maximum(np.median(self.counts) * worth(self.persistence), 1)
+        # Those quantiles of a normal distribution lie one deviation apart.
+        return bool(loudest > loud * np.exp(CLEAR_Z / 2 * np.sqrt(2 / n_samples)))
 
     def residuals(self, source: Observed, rows: Ints | slice) -> Floats:
         """Return some signals less their centres, with each sample in its scale."""

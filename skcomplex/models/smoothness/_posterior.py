@@ -10,10 +10,10 @@ from scipy.special import expit, logit, rel_entr
 
 from ..._utils.threads import one_blas_thread
 from ..._utils.typing import Floats, Ints
-from ...costs import count_cliques
+from ...costs import Task, count_cliques, marginal_log_odds
+from ...signals import FEWEST_ROWS
 from ...solver import LONGEST_LIST, CostList, Shortlist
 from ...topology._indexing import faces_of, locate, shadow, unique
-from ..costing import Task, marginal_log_odds
 from ._cost_list import RoughnessCosts
 from ._gaussian import Estimate, Sample, conserving_nodes
 from ._mean_field import FaceEvidence, all_or_none, share_of, weigh
@@ -95,6 +95,10 @@ def _weighed(
             screen, rescreen = _scale_free(task, source, kind, moments), False
             continue
         n_candidates = len(simplices) if floor == np.inf else _count(task, order)
+        may_grow = floor < np.inf and length < LONGEST_LIST and not runtime.timed_out
+        if may_grow and order > 1 and _ends_smooth(source, kind, moments, simplices):
+            length *= 4
+            continue
         simplices, certain = _with_implied(simplices, above, task)
         is_candidate = screen.of(simplices) < np.inf
         simplices, certain = simplices[is_candidate], certain[is_candidate]
@@ -107,8 +111,7 @@ def _weighed(
         estimate = Estimate(sample, pooled)
         evidence = weigh(estimate, certain, n_candidates, runtime)
         added = evidence.probabilities - certain
-        crowded = floor < np.inf and 2 * added.sum() > length
-        if crowded and length < LONGEST_LIST and not runtime.timed_out:
+        if may_grow and 2 * added.sum() > length:
             length *= 4
         elif not pooled:
             return Weighed(simplices, evidence, n_candidates)
@@ -121,10 +124,24 @@ def _weighed(
             return Weighed(simplices, tempered, n_candidates)
 
 
+def _ends_smooth(source: Observed, kind: str, moments: Moments, simplices: Ints) -> bool:
+    """Tell whether even the roughest on a list are far smoother than most signals allow.
+
+    Many more must then be smooth too, and the model cannot fit without them.
+    """
+    if moments.has_baselines or moments.scales_differ() or source.n_samples < FEWEST_ROWS:
+        return False
+    width = simplices.shape[1]
+    n_squares = width if kind == "curl" else width * (width - 1)
+    independent = n_squares * source.n_samples * np.quantile(moments.variances, 0.75)
+    some = simplices[:: 1 + len(simplices) // SCREENED]
+    return bool(Roughness(source, kind)(some).max() < independent / 4)
+
+
 def _with_a_chance(level: Weighed, size: int) -> Weighed:
     """Drop the simplices so far down the ranking that their faces need not be weighed."""
     log_factors, probabilities = level.evidence
-    count = SCREENED // 8 + 2 * max(size, round(probabilities.sum()))
+    count = SCREENED // 8 + 4 * max(size, round(probabilities.sum()))
     kept = np.sort(np.argsort(-log_factors, kind="stable")[:count])
     evidence = FaceEvidence(log_factors[kept], probabilities[kept])
     return Weighed(level.simplices[kept], evidence, level.n_candidates)

@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import expit
 
 from ..._utils.typing import Floats, Ints
-from ...costs import cheapest_over
+from ...costs import Sizes, Task, Trial, cheapest_over
 from ...solver import LONGEST_LIST, CostList, Shortlist
 from ...topology._indexing import faces_of, locate, shadow, unique
-from ..costing import Sizes, Task, Trial
 
+#: If the ranking of the triangles promises less, it takes only what is more probable than not.
+#: So does that of the edges that the triangles leave.
+LEAST_F1 = 0.25
 #: How many sizes of each order `size_path_` shows, besides the best.
 SHOWN = 30
 
@@ -29,11 +31,9 @@ def choose_sizes(
         probabilities = np.append(expit(odds[order].costs), 0)
         hits = np.r_[0, probabilities[locate(ranked, odds[order].simplices)].cumsum()]
         sizes = np.arange(len(hits))
-        if 2 not in odds:
-            # The expected F1, as distance alone ranks edges too poorly for a threshold.
-            # One hit is put down to chance.
-            criteria[1] = 2 * (hits - 1).clip(0) / (sizes + probabilities.sum() + 1)
-        else:
+        # The expected F1. One hit is put down to chance.
+        criteria[order] = 2 * (hits - 1).clip(0) / (sizes + probabilities.sum() + 1)
+        if 2 in odds and (order == 1 or criteria[order].max() < LEAST_F1):
             criteria[order] = hits - sizes / 2
         criteria[order][:least] = -inf
         return int(criteria[order].argmax())

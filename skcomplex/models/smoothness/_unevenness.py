@@ -6,9 +6,9 @@ from ..._utils.typing import Floats
 from ..._utils.warn import warn
 from ...solver import CostList
 from ...topology._indexing import faces_of
-from .._base import UnsuitedModelWarning
+from ..checks import UnsuitedModelWarning
 from ._formulas import roughness
-from ._moments import CLEAR_Z, FEWEST_SAMPLES, Moments, surveyed, worth
+from ._moments import FEWEST_SAMPLES, Moments, surveyed
 from ._sources import Observed
 
 #: So many of the cheapest triples are compared with a shuffled copy of their signals.
@@ -24,7 +24,7 @@ def warn_of_uneven_pairs(
     if pairs.n_samples < FEWEST_SAMPLES:
         return
     moments = Moments.of(surveyed(pairs), kind, robust=False)
-    has_scales = not normalized and _scales_differ(moments)
+    has_scales = not normalized and moments.scales_differ()
     has_means = moments.has_baselines and moments.centres.var() > moments.power / 4
     if not (has_means or has_scales):
         return
@@ -39,14 +39,6 @@ def warn_of_uneven_pairs(
             'Use cost="likelihood" or "auto", which give each pair its own mean and variance.',
             UnsuitedModelWarning,
         )
-
-
-def _scales_differ(moments: Moments) -> bool:
-    """Tell whether the louder signals differ by more than chance. Triangles only quieten."""
-    loud, loudest = np.quantile(moments.variances, [0.75, 0.95])
-    n_samples = np.maximum(np.median(moments.counts) * worth(moments.persistence), 1)
-    # Those quantiles of a normal distribution lie one deviation apart.
-    return bool(loudest > loud * np.exp(CLEAR_Z / 2 * np.sqrt(2 / n_samples)))
 
 
 def _mean_cost(faces: list[Floats], kind: str) -> float:

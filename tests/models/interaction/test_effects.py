@@ -96,7 +96,7 @@ def test_weights_and_score_see_what_the_selection_saw():
     X = np.random.default_rng(0).normal(size=(2000, 4))
     X[:, 1] -= 0.6 * X[:, 0]
     rising = X + np.linspace(0, 10, 2000)[:, None] * [1, 1, 0, 0]
-    plain, cleaned = fit(X), fit(rising)
+    plain, cleaned = (Joint(cost=Interaction(serial=True)).fit(x) for x in (X, rising))
     assert cleaned.summary(1).weight.item() == pytest.approx(
         plain.summary(1).weight.item(), abs=0.01
     )

@@ -42,12 +42,13 @@ def test_joint_beats_hierarchical():
     assert joint > max(apart, 0.75)
 
 
+@pytest.mark.filterwarnings("ignore:X0 is .* counts as missing")
 @pytest.mark.parametrize("kind", KINDS)
 def test_pairwise_data_give_no_triangle(kind):
     false_triangles = 0
     for seed, n_samples in enumerate([2000, 8000]):
         X, lag, edges = make_pairwise(kind, n_samples, seed)
-        learner = fit(X, lag)
+        learner = Joint(cost=Interaction(lag, serial=kind == "trend" or None)).fit(X)
         false_triangles += len(learner.triangles_)
         assert simplex_f1(edges, learner.edges_) > 0.75
     assert false_triangles <= 2

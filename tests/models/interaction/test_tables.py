@@ -106,6 +106,7 @@ def test_labels_and_the_order_of_rows_change_nothing():
         assert np.allclose(found.summary(1)[["cost", "weight"]], expected, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Several columns drift")
 @pytest.mark.parametrize("key", ["pay", ["site", "age"], "total", "grouped"])
 def test_sorted_numbers_are_no_series(key):
     table = MIXED[["age", "pay", "visits"]].assign(site=MIXED.site.factorize()[0])

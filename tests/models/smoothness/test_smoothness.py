@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skcomplex import GreedyLearner, HierarchicalLearner, JointSimplicialLearner, Signals
 from skcomplex._utils.runtime import Runtime
-from skcomplex.models import Task
+from skcomplex.costs import Task
 from skcomplex.models.smoothness import _blocks, _grids
 from skcomplex.models.smoothness._model import Smoothness
 
@@ -20,7 +20,7 @@ RULES = {"min": np.min, "mean": np.mean, "product": np.prod}
 def costs_of(signals, kind, cost="raw", rule="min", weight=1.0, order=2, threads=1):
     pairs, runtime = np.array(simplices(signals.n_nodes, 1)), Runtime(n_threads=threads)
     task = Task(signals, pairs, pairs[:0], [1] * order, runtime, weight)
-    return Smoothness(kind, None, rule, cost == "normalized")._all_costs(task)
+    return Smoothness(kind, None, rule, cost == "normalized")._costs(task)
 
 
 def vectors(*arguments, **options):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_expit
 
-from ..._utils.typing import Floats, Ints
+from .._utils.typing import Floats, Ints
 
 #: Belief propagation ends when no message, a log-odds, changes by as much as TOLERANCE.
 TOLERANCE = 1e-3

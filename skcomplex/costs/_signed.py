@@ -5,18 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.typing import Floats, Ints
-from ...costs import LazyCosts, ScreenedCosts
-from ...solver import Shortlist
-from ...topology._indexing import cliques, faces_of, no_simplices
+from .._utils.typing import Floats, Ints
+from ..solver import Shortlist
+from ..topology._indexing import cliques, faces_of, no_simplices
+from ._lazy import LazyCosts
+from ._screened import ScreenedCosts
 from ._task import Costs, Task
 
 SignedList = LazyCosts | ScreenedCosts
 
 #: The rounding error of a shift is recorded if it exceeds this share of a typical cost.
 NEGLIGIBLE_ROUNDING = 1e-9
-#: The typical cost of an order is judged from at most this many simplices.
-SAMPLED_SIMPLICES = 256
 
 
 class SignedCosts(NamedTuple):
@@ -28,15 +27,19 @@ class SignedCosts(NamedTuple):
     p_values: Sequence[Floats] = ()
 
 
-def sized_costs(signed: SignedCosts, task: Task) -> Costs:
+def sized_costs(
+    signed: SignedCosts, task: Task, adjusted: Sequence[SignedList] | None = None
+) -> Costs:
     """Weight the orders, and shift the costs of each whose size is given.
+
+    `adjusted` lists take the place of those that the probabilities belong to.
 
     A size is only a lower bound to the solver. After the shift no cost of that order is
     negative, so the solver gains nothing by exceeding it. The shift adds the same to all
     complexes of equal sizes, so it keeps their ranking.
     """
     lists = signed.lists
-    all_orders = up_to(len(task.sizes), lists, task)
+    all_orders = up_to(len(task.sizes), adjusted or lists, task)
     weighted = [
         cost_list if weight == 1 else cost_list.rescaled(weight, 0)
         for cost_list, weight in zip(all_orders, task.level_weights)
@@ -100,7 +103,7 @@ def screened(
 
 def _typical_cost(cost_list: SignedList, order: int, task: Task) -> float:
     """Return the lower quartile of the nonzero |cost| of the first few simplices."""
-    simplices = next(cliques(task.pairs, order))[:SAMPLED_SIMPLICES]
+    simplices = next(cliques(task.pairs, order))[: cost_list.piece_length]
     magnitudes = np.abs(cost_list.of(simplices))
     magnitudes = magnitudes[magnitudes > 0]
     if not len(magnitudes):

@@ -4,10 +4,10 @@ import numpy as np
 from sklearn.metrics.pairwise import nan_euclidean_distances
 from sklearn.neighbors import NearestNeighbors
 
-from ..._utils.runtime import Runtime
-from ..._utils.typing import Floats, Ints
-from ...costs import in_blocks, most_similar
-from ...signals import Signals, has_missing, values_on
+from .._utils.runtime import Runtime
+from .._utils.typing import Floats, Ints
+from ..signals import Signals, has_missing, values_on
+from ._neighbours import in_blocks, most_similar
 
 #: scikit-learn's search stores no matrix of distances, so its blocks of nodes may be this
 #: many times as large as usual.

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._utils.runtime import Runtime
-from ..._utils.typing import Floats, Ints
-from ...costs import Cache
-from ...signals import Signals
-from ...solver import CostList, Problem, Shortlist
+from .._utils.runtime import Runtime
+from .._utils.typing import Floats, Ints
+from ..signals import Signals, remembered
+from ..solver import CostList, Problem, Shortlist
+from ._cache import Cache
 
 
 def highest_order(sizes: Sequence[int | None]) -> int:
@@ -37,6 +37,11 @@ class Task:
     jointly: bool = True
     #: Holds results that depend only on the model, the signals, the pairs and the seed.
     cache: Cache = field(default_factory=Cache)
+
+    def begun(self) -> "Task":
+        """Return the task, after telling its signals that they are in it."""
+        remembered(self.signals, Task, lambda: self)
+        return self
 
     @property
     def n_nodes(self) -> int:
@@ -99,8 +104,6 @@ class Costs:
     probabilities: dict[int, Shortlist] = field(default_factory=dict)
     #: Likewise for p-values. A simplex that is not listed was not tested.
     p_values: dict[int, Shortlist] = field(default_factory=dict)
-    #: Finds the sizes that are "auto". None for signed costs, whose signs decide them.
-    search_sizes: Callable[[], Sizes] | None = None
 
     def objective(self, simplices: Sequence[Ints]) -> float:
         """Return the total cost of the simplices of each order."""

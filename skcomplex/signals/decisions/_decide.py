@@ -1,0 +1,117 @@
+"""The one place that decides what a table of node signals is, and says so."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..._utils.typing import Floats
+from ..._utils.warn import warn
+from .._signals import Signals
+from .._views import categories_of, node_label, timeline_of
+from ..reading._arrays import dense
+from ._codes import Codes
+from ._column_types import infer_column_type, read_column_types, zigzags
+from ._order import order_would_matter, reason_for_steps
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the columns and the rows of X0 are. It holds no signals."""
+
+    column_types: list[str]
+    #: By position, the types that the user set.
+    declared: dict[int, str]
+    codes: Codes
+    #: Whether the rows are steps in time.
+    serial: bool
+    sentences: list[str]
+
+    @classmethod
+    def decide(cls, signals: Signals, column_types: Any, serial: bool | None) -> Self:
+        """Infer what the user has not declared, and warn where that leaves doubt."""
+        timeline, categories = timeline_of(signals), categories_of(signals)
+        declared = read_column_types(column_types, signals)
+        values = dense(timeline.values)
+        discrete = {
+            k for k, kind in declared.items() if kind not in ("continuous", "count")
+        }
+        codes = Codes.find(values, discrete | categories.keys())
+        values = codes.removed(values)[:, timeline.steps]
+        types = [
+            declared.get(node)
+            or infer_column_type(row[~np.isnan(row)], categories.get(node))
+            for node, row in enumerate(values)
+        ]
+        of_codes = list(_of_missing_codes(codes, signals))
+        for message in *of_codes, *_doubts(codes, values, declared, signals):
+            warn(message)
+        serial, of_rows = _rows(signals, serial)
+        of_types = (
+            "column_types_ holds the type of each column. Set any with column_types."
+        )
+        return cls(types, declared, codes, serial, [*of_rows, of_types, *of_codes])
+
+
+def _rows(signals: Signals, serial: bool | None) -> tuple[bool, list[str]]:
+    """Return whether the rows are steps, and the sentences that say so."""
+    timeline = timeline_of(signals)
+    if serial is None and (reason := reason_for_steps(signals)):
+        serial = True
+        sentences = [
+            f"The rows are steps in time, as {reason}. For independent rows, use "
+            "Interaction(serial=False)."
+        ]
+    elif serial is None:
+        sentences = [
+            "The rows are independent, so their order changes nothing. For steps in time, use "
+            "Interaction(serial=True), a lag, or an index of times."
+        ]
+        if order_would_matter(signals):
+            warn(
+                "Several columns drift along the rows, as in a table in blocks or a series "
+                "with a trend. The rows are read as independent. If they are steps in time, "
+                "use Interaction(serial=True); to confirm, serial=False."
+            )
+    else:
+        sentences = []
+    if serial and timeline.doubt:
+        warn(timeline.doubt)
+    return bool(serial), sentences + list(timeline.decisions if serial else ())
+
+
+def _of_missing_codes(codes: Codes, signals: Signals) -> Iterator[str]:
+    values = dense(timeline_of(signals).values)
+    for node, wild in codes.missing.items():
+        yield (
+            f"X0 is {', '.join(f'{value:g}' for value in wild[:3])} in "
+            f"{np.isin(values[node], wild).sum()} sample(s) of node "
+            f"{node_label(signals, node)}, "
+            "where none of its other values could lie, so that counts as missing. To confirm, "
+            "make it NaN, as with read_csv(..., na_values=...); to keep it, declare the "
+            'column "categorical", or change its units.'
+        )
+
+
+def _doubts(
+    codes: Codes, values: Floats, declared: dict[int, str], signals: Signals
+) -> Iterator[str]:
+    categories = categories_of(signals)
+    for node, code in codes.doubtful.items():
+        if declared.get(node) != "categorical" and not getattr(
+            categories.get(node), "labels", None
+        ):
+            yield (
+                f"Node {node_label(signals, node)} holds {code:g}, apart from its other "
+                "values. It is read as it is. If it is a code for a missing value, make it "
+                "NaN."
+            )
+    for node, found in categories.items():
+        if found.ordered and node not in declared and zigzags(values, node):
+            yield (
+                f"The categories of {node_label(signals, node)} are marked as ordered, but "
+                "the other columns zigzag along that order. read_stata marks all labels so. "
+                'If they have no order, set the column to "categorical" in column_types; to '
+                'confirm, to "ordinal".'
+            )

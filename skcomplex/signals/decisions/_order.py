@@ -1,0 +1,96 @@
+"""Whether the rows are steps in time, or independent."""
+
+import numpy as np
+
+from ..._utils.typing import Floats, Ints, Mask
+from .._signals import Signals
+from .._views import categories_of, timeline_of
+from ..reading._arrays import dense
+from ._thresholds import CLEAR_Z, FEWEST_ROWS, MOST_ROWS
+
+#: A series has forgotten part of its last value after so many steps. Blocks of rows have not.
+LATER = 4
+#: In most columns of a series, this share of the change by then comes after the first step.
+LEAST_DECAY = 0.3
+#: A sorted column may go the wrong way in this share of its changes, as it does when
+#: blocks of rows were sorted separately.
+MISPLACED = 0.02
+
+
+def reason_for_steps(signals: Signals) -> str | None:
+    """Return why the rows are steps in time; None if nothing says so."""
+    timeline = timeline_of(signals)
+    if timeline.timed:
+        return "the index holds times"
+    if timeline.listed:
+        return "they come as recordings"
+    values = _head(signals)
+    if categories_of(signals) or values.shape[1] < FEWEST_ROWS or is_sorted(values):
+        return None
+    last, later = autocorrelations(values, 1), autocorrelations(values, LATER)
+    decays = np.abs(last - later) / (1 - later.clip(0) + 1e-9)
+    # The more columns there are, the less their median strays.
+    by_chance = np.sqrt(2 / values.shape[1]) * (1 + CLEAR_Z / 2 / np.sqrt(len(values)))
+    if np.median(decays) > max(LEAST_DECAY, by_chance):
+        return "in most columns each row resembles the last more than earlier ones"
+    return None
+
+
+def order_would_matter(signals: Signals) -> bool:
+    """Tell whether several columns drift along the rows, although none is a sort key."""
+    values = _head(signals)
+    if categories_of(signals) or values.shape[1] < FEWEST_ROWS or is_sorted(values):
+        return False
+    least = max(LEAST_DECAY, CLEAR_Z / np.sqrt(values.shape[1]))
+    return bool((autocorrelations(values, 1) > least).sum() > 1)
+
+
+def autocorrelations(values: Floats, lag: int) -> Floats:
+    """Return that of each row."""
+    unit = unit_rows(values)
+    return np.einsum("ij,ij->i", unit[:, lag:], unit[:, :-lag])
+
+
+def unit_rows(rows: Floats) -> Floats:
+    """Return centred rows of length 1, with 0 for a missing value."""
+    known = ~np.isnan(rows)
+    means = rows.sum(axis=1, where=known) / known.sum(axis=1).clip(1)
+    centred = np.where(known, rows - means[:, None], 0)
+    return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300)
+
+
+def is_sorted(values: Floats) -> bool:
+    """Tell whether a few rows of (n_columns, n_samples) are in order, or in blocks.
+
+    If most are, it is rather a series, such as an outbreak without recovery.
+    """
+    steps = np.diff(values, axis=1)
+    rises, falls = (steps > 0).sum(axis=1), (steps < 0).sum(axis=1)
+    n_values: Ints = 1 + (np.diff(np.sort(values, axis=1)) > 0).sum(axis=1)
+    monotone: Mask = np.minimum(rises, falls) <= MISPLACED * (rises + falls)
+    in_blocks = (rises + falls < n_values) & (3 * n_values < values.shape[1])
+    # Blocks, as of a family or a year, may share a value that comes again. Unlike a slow
+    # sensor's, it then jumps.
+    n_rows, n_changes = values.shape[1], rises + falls
+    jumps = (
+        2 * np.abs(np.diff(unit_rows(values))).sum(axis=1) * np.sqrt(n_rows) > n_changes
+    )
+    by_chance = (values == np.roll(values, n_rows // 2, axis=1)).sum(axis=1)
+    has_runs = (steps == 0).sum(axis=1) > np.maximum(2 * by_chance, n_rows / 2)
+    is_marker = (n_values > FEWEST_ROWS) | (
+        (n_values > 2) & (FEWEST_ROWS * n_changes < n_rows)
+    )
+    in_blocks |= jumps & has_runs & is_marker
+    # Equal steps are those of a clock or a counter, which is no sort key.
+    is_clock = np.isclose(steps, steps[:, :1], rtol=1e-3, atol=0).all(axis=1)
+    # A column that nearly always has one value could be in order by chance.
+    middle = np.sort(values, axis=1)[:, [values.shape[1] // 2]]
+    varies = (np.abs(values - middle) > 0).sum(axis=1) >= CLEAR_Z
+    count = np.count_nonzero((monotone | in_blocks) & varies & ~is_clock)
+    return bool(0 < count <= max(len(values) / 2, 3))
+
+
+def _head(signals: Signals) -> Floats:
+    """Return the first rows in the order of the index, of a spread of the columns."""
+    values = timeline_of(signals).values
+    return dense(values[:: 1 + values.shape[0] * FEWEST_ROWS // MOST_ROWS, :MOST_ROWS])
