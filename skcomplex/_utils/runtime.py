@@ -10,29 +10,14 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, TypeVar
 
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from tqdm.auto import tqdm
 
 from .checks import check_count, check_number, check_option
 from .threads import count_threads, one_blas_thread
-from .warn import warn
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-#: A step has stalled after so many seconds without a gain, or this share of the time left.
-STALL_SECONDS, STALL_SHARE = 5.0, 1 / 12
-
-
-@dataclass
-class _Stall:
-    """Each `worthwhile` sum of gains buys `patience` seconds, up to the real deadline."""
-
-    worthwhile: float
-    patience: float
-    deadline: float
-    gains: float = 0.0
 
 
 @dataclass
@@ -52,9 +37,6 @@ class Runtime:
     objective: Callable[[Any], float] | None = None
     #: Whether the clock cut a step short; then no further one starts.
     timed_out: bool = field(default=False, init=False)
-    #: Whether a search ended early, as neither the objective nor the bound moved.
-    stalled: bool = field(default=False, init=False)
-    _stall: _Stall | None = field(default=None, init=False)
     _hurried: bool = field(default=False, init=False)
     _started: float = field(default_factory=time.monotonic, init=False)
 
@@ -83,35 +65,13 @@ class Runtime:
         return self.deadline - time.monotonic()
 
     @property
-    def remaining_with_gains(self) -> float:
-        """Seconds until the deadline of a step that never stalls."""
-        return self.remaining + (
-            self._stall.deadline - self.deadline if self._stall else 0
-        )
+    def elapsed(self) -> float:
+        """Seconds since the start."""
+        return time.monotonic() - self._started
 
     def halved(self) -> "Runtime":
         """Return a copy that may use half of the time left."""
         return replace(self, deadline=(time.monotonic() + self.deadline) / 2)
-
-    def until_stalled(self, worthwhile: float) -> "Runtime":
-        """Return a copy whose time runs out unless it keeps gaining so much."""
-        if self.deadline == math.inf:
-            return self
-        # The rounds of a large problem are slow, as the time so far shows.
-        elapsed = time.monotonic() - self._started
-        patience = max(STALL_SECONDS, STALL_SHARE * self.remaining, elapsed / 4)
-        step = replace(self)
-        step._stall = _Stall(worthwhile, patience, self.deadline)
-        step.gained(worthwhile)
-        return step
-
-    def gained(self, amount: float) -> None:
-        """Note that the gap has narrowed."""
-        if stall := self._stall:
-            stall.gains += amount
-            if stall.gains >= stall.worthwhile:
-                stall.gains = 0
-                self.deadline = min(time.monotonic() + stall.patience, stall.deadline)
 
     def expired(self, needed: float = 0.0) -> bool:
         """Tell whether a step that takes `needed` seconds must be given up."""
@@ -128,29 +88,8 @@ class Runtime:
 
     def affords(self, factor: float) -> bool:
         """Tell whether an optional step may take `factor` times all the time so far."""
-        self._hurried |= self.remaining < factor * (time.monotonic() - self._started)
+        self._hurried |= self.remaining < factor * self.elapsed
         return not self._hurried
-
-    def warn_of_gap(self, objective: float, bound: float) -> None:
-        """Warn that a result is not proven optimal, and say why."""
-        gap = objective - bound
-        share = f" ({gap / abs(objective):.2%} of the objective)" if objective else ""
-        cause = "The time limit cut the search short. Raise time_limit"
-        if self.stalled and not self.timed_out:
-            cause = (
-                "The search stopped, as neither the complex nor the bound improved. "
-                "Raise time_limit, which makes it wait longer"
-            )
-        elif not (self.timed_out or self._hurried):
-            cause = (
-                "Too many simplices are nearly as good, or the costs span too many digits. "
-                "Lower the sizes or the outliers among the costs"
-            )
-        warn(
-            f"The complex is valid but not proven optimal: the gap is {gap:.3g}{share}. "
-            f"{cause}, or limit the candidates, for a proof.",
-            ConvergenceWarning,
-        )
 
     def report(self, message: str) -> None:
         """Print a line of progress, if asked to."""

@@ -7,18 +7,19 @@ import numpy as np
 
 from .._utils.runtime import Runtime
 from .._utils.typing import Ints
+from ._stopping import Step
 from .bounds._cut import Cut
 from .bounds._multipliers import ascend
 from .cap._relaxation import by_duals, by_subgradients, with_relaxed_caps
 from .cap._repack import repack
-from .cpsat._branching import branch_and_bound
+from .cpsat._branching import MOST_VARIABLES, branch_and_bound
 from .heuristics._local import improve
 from .heuristics._repair import polish, repair
 from .program._grid import TOLERANCE, Grid
 from .program._program import Choice, Program, ranked_at
 
-#: The number of free variables in the first core, and the most in any.
-FIRST_CORE, LARGEST_CORE = 5000, 100_000
+#: The number of free variables in the first core.
+FIRST_CORE = 5000
 #: Under a cap, a step goes on while it keeps closing this share of the gap.
 WORTHWHILE = 0.02
 
@@ -34,6 +35,7 @@ class Search:
         self._cut: Cut
         #: Whether the last multipliers would have risen past the floor of a list.
         self._at_floor = False
+        self._stalled = False
 
     @property
     def proven(self) -> bool:
@@ -95,7 +97,7 @@ class Search:
             )
             if too_short and ((wider := self.widened()) or self._runtime.timed_out):
                 return wider
-        if self._runtime.exact and self._runtime.presolve and not self._runtime.stalled:
+        if self._runtime.exact and self._runtime.presolve and not self._stalled:
             self._use_the_time_left()
         return None
 
@@ -122,7 +124,7 @@ class Search:
 
     def _may_widen(self) -> bool:
         """Steps on long lists are slow to stop, and must leave time for local search."""
-        return self.program.n_variables < LARGEST_CORE or self._runtime.affords(1.5)
+        return self.program.n_variables < MOST_VARIABLES or self._runtime.affords(1.5)
 
     def _offer(self, choice: Choice | None) -> None:
         if choice is not None and self._integers.admits(choice):
@@ -208,7 +210,7 @@ class Search:
         start = core.choose(chosen)
         rng = np.random.default_rng(self._runtime.seed + attempt)
         if self.program.cap:
-            found = repack(core, start, rng, self._for_a_step())
+            found = repack(core, start, rng, self._step())
         else:
             found = improve(core, start, int(self._bound), rng, self._runtime)
         self._offer(self.program.choose(core.simplices(found)))
@@ -217,38 +219,37 @@ class Search:
         size = FIRST_CORE
         while self._gap > TOLERANCE and not self._runtime.expired():
             core, margin = self._core(size, self._floor_slack - 1)
-            runtime = self._for_a_step()
-            self._branch(core, self._cut.bound + margin + 1, runtime)
-            if runtime.timed_out:
-                self._runtime.stalled = not self._runtime.expired()
+            step = self._step()
+            self._branch(core, self._cut.bound + margin + 1, step)
+            if step.runtime.timed_out:
+                self._stalled = not self._runtime.expired()
                 return
             if margin >= min(self._floor_slack - 1, self._objective - self._cut.bound):
                 return
-            if size >= LARGEST_CORE:
+            if size >= MOST_VARIABLES:
                 return
-            size = min(5 * size, LARGEST_CORE)
+            size = min(5 * size, MOST_VARIABLES)
 
     def _branch_on_whole(self) -> None:
-        self._branch(self._integers, math.inf, self._runtime)
+        self._branch(self._integers, math.inf, Step(self._runtime, worthwhile=0))
 
-    def _for_a_step(self) -> Runtime:
+    def _step(self) -> Step:
         """Under a cap a proof is rare, so a step that has stalled gives way to the next."""
-        if self.program.cap and self.best:
-            return self._runtime.until_stalled(WORTHWHILE * self._gap)
-        return self._runtime
+        may_stall = self.program.cap and self.best
+        return Step(self._runtime, WORTHWHILE * self._gap if may_stall else 0)
 
-    def _branch(self, core: Program, outside: float, runtime: Runtime) -> None:
+    def _branch(self, core: Program, outside: float, step: Step) -> None:
         """Hand CP-SAT the core, given a bound on all choices that leave it."""
         hint = self.best and core.choose(self.program.simplices(self.best))
         highest = self._bound
 
         def on_bound(inside: float) -> None:
             nonlocal highest
-            runtime.gained(max(inside - highest, 0))
+            step.gained(max(inside - highest, 0))
             highest = max(inside, highest)
             self._report(max(self._bound, min(inside, outside)))
 
-        found, bound = branch_and_bound(core, hint, runtime, on_bound)
+        found, bound = branch_and_bound(core, hint, step.runtime, on_bound)
         self._offer(found and self.program.choose(core.simplices(found)))
         self._bound = max(self._bound, min(bound, outside))
 

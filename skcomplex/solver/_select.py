@@ -11,6 +11,7 @@ from .._utils.checks import check_count, check_sizes, real_array
 from .._utils.runtime import Runtime
 from ..topology._indexing import all_simplices, level_name, no_simplices, nodes_of
 from ._solve import Selection, solve
+from ._stopping import warn_of_gap
 from .program._listing import Problem, Shortlist, triangle_cap
 
 
@@ -91,5 +92,5 @@ def select_simplices(
     problem = Problem(n_nodes, lists, no_simplices(1), triangle_cap(alpha, n_nodes))
     selection = solve(problem.program(sizes, whole=not presolve), runtime)
     if selection.status != "optimal":
-        runtime.warn_of_gap(selection.objective, selection.lower_bound)
+        warn_of_gap(runtime, selection.objective, selection.lower_bound)
     return selection

@@ -6,12 +6,11 @@ import numpy as np
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
 from ..._utils.typing import Ints
+from ..program._listing import LONGEST_LIST
 from ..program._program import Choice, Program
 
 #: With fewer simplices that gain, the flow is quick as it is.
 SMALL_NETWORK = 5000
-#: A flow hears neither the clock nor Ctrl-C, so it gets only this many spare simplices.
-LARGE_NETWORK = 300_000
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,8 @@ def minimum_cut(program: Program, multipliers: Ints) -> Cut | None:
     contested = [on & ~given for on, given in zip(wanted, free)]
     top = levels[-1]
     due = 4 * top.size + np.count_nonzero(top.costs < 0)
-    if np.count_nonzero(contested[-1]) > due + LARGE_NETWORK:
+    # A flow hears neither the clock nor Ctrl-C, so it gets one list of spare simplices.
+    if np.count_nonzero(contested[-1]) > due + LONGEST_LIST:
         return None
     choice = free
     if any(on.any() for on in contested):
@@ -79,10 +79,8 @@ def _peel(faces: Ints, net: Ints, net_of_faces: Ints) -> None:
         safest, slack = their_faces[0], left[their_faces[0]]
         for place in their_faces[1:]:
             other = left[place]
-            safest, slack = (
-                np.where(other > slack, place, safest),
-                np.maximum(other, slack),
-            )
+            safest = np.where(other > slack, place, safest)
+            slack = np.maximum(other, slack)
         settled = slack >= 0
         np.subtract.at(net_of_faces, safest, gains * settled)
         net[rows] *= ~settled
@@ -98,12 +96,8 @@ def _flow(
     starts = np.cumsum([0, *(on.sum() for on in contested)])
     vertex = [start + np.cumsum(on) - 1 for start, on in zip(starts, contested)]
     costs = np.concatenate([values[on] for values, on in zip(net, contested)])
-    inner, source, sink, gains = (
-        np.arange(starts[-1]),
-        starts[-1],
-        starts[-1] + 1,
-        costs < 0,
-    )
+    inner, gains = np.arange(len(costs)), costs < 0
+    source, sink = len(costs), len(costs) + 1
     tails, heads = [np.where(gains, source, inner)], [np.where(gains, inner, sink)]
     for k in range(1, len(contested)):
         faces = program.levels[k].faces[contested[k]]
@@ -119,7 +113,7 @@ def _flow(
         np.concatenate(heads, dtype=np.int32),
         capacities,
     )
-    if (status := network.solve(int(source), int(sink))) != network.OPTIMAL:
+    if (status := network.solve(source, sink)) != network.OPTIMAL:
         raise RuntimeError(f"The maximum flow ended with {status}.")
     taken = np.zeros(sink + 1, dtype=bool)
     taken[network.get_source_side_min_cut()] = True

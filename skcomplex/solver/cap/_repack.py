@@ -7,8 +7,8 @@ from math import inf
 
 import numpy as np
 
-from ..._utils.runtime import Runtime
 from ..._utils.typing import Mask
+from .._stopping import Step
 from ..heuristics._repair import added_face_costs, marginal_costs, polish, repair
 from ..program._program import Choice, Program
 from ._dive import Dive, packing_cost
@@ -26,13 +26,13 @@ OFFERED, MOST_FREED, FEW_VARIABLES = 12, 400, 300
 
 
 def repack(
-    program: Program, start: Choice, rng: np.random.Generator, runtime: Runtime
+    program: Program, start: Choice, rng: np.random.Generator, step: Step
 ) -> Choice:
     """Return the best choice met. The levels above the triangles stay as they are."""
     if program.n_free < FEW_VARIABLES:
         return start
     multipliers = marginal_costs(program, start)
-    best = _Packer(program, start, multipliers, rng, runtime).run(start[1])
+    best = _Packer(program, start, multipliers, rng, step).run(start[1])
     packed = repair(program, [start[0], best, *start[2:]], multipliers)
     return polish(program, packed) if packed else start
 
@@ -46,13 +46,14 @@ class _Packer:
         start: Choice,
         multipliers: list[float],
         rng: np.random.Generator,
-        runtime: Runtime,
+        step: Step,
     ) -> None:
         edges, self._level = program.levels[:2]
         self._face_costs = added_face_costs(program, 1, [edges.required], multipliers)
         required = [edges.required, self._level.required, *start[2:]]
         self._fixed = program.closure(required)[1]
-        self._runtime, self._rng = runtime, rng
+        self._step, self._runtime = step, step.runtime
+        self._rng = rng
         self._least = self._cost(start[1])
         self._most = min(MOST_FREED / max(start[1].sum(), 1), 1)
         self._share = min(0.4, self._most / 4) if self._most < 1 else 0.4
@@ -94,7 +95,7 @@ class _Packer:
             if found is not None:
                 current, idle = found, 0
             if (cost := self._cost(current)) < self._least:
-                self._runtime.gained(self._least - cost)
+                self._step.gained(self._least - cost)
                 self._least = cost
         return current
 

@@ -12,6 +12,9 @@ from ..program._grid import TOLERANCE
 from ..program._program import Choice, Program
 from ._encoding import Model
 
+#: CP-SAT is slow to start and to stop on more variables than this.
+MOST_VARIABLES = 100_000
+
 
 def branch_and_bound(
     program: Program,
@@ -42,7 +45,6 @@ def run_model(
     settings.random_seed = runtime.seed
     settings.absolute_gap_limit = tolerance
     settings.catch_sigint_signal = False
-    settings.max_time_in_seconds = max(runtime.remaining_with_gains, 0)
     if on_bound:
         solver.best_bound_callback = on_bound
 

@@ -11,11 +11,10 @@ import numpy as np
 
 from ..._utils.runtime import Runtime
 from ..program._program import Choice, Program
-from ._branching import run_model
+from ._branching import MOST_VARIABLES, run_model
 from ._encoding import Model
 
 BITS = 26
-MOST_VARIABLES = 100_000
 
 
 def solve_exactly(program: Program, hint: Choice, runtime: Runtime) -> Choice | None:
