@@ -13,13 +13,8 @@ PATIENCE = 3_000_000
 MOST_REBUILDS = 1000
 #: An improvement counts for that only if it closes this share of the gap to the bound.
 LEAST_PROGRESS = 1e-3
-#: The temperature at which worse choices are accepted, as a share of the gap.
-TEMPERATURE = 0.05
-#: A restart may drop all optional simplices of a level that has fewer than this.
-SMALL_LEVEL = 50
-#: The most simplices that a rebuild drops at random, and that it adds beyond the size.
-MOST_DROPPED = 8
-MOST_OVERSHOOT = 8
+#: The most simplices that a rebuild drops at random, or adds beyond the size.
+MOST_MOVED = 8
 #: The smallest factor by which a rebuild scales the cost of a face.
 LEAST_DISCOUNT = 0.2
 
@@ -32,23 +27,18 @@ def improve(
     runtime: Runtime,
 ) -> Choice:
     """Return the best choice found. Only the deadline makes it depend on the clock."""
-    best = current = start
-    best_cost = current_cost = program.objective(start)
+    best, best_cost = start, program.objective(start)
     patience = min(program.n_free // 2, PATIENCE // program.n_variables, MOST_REBUILDS)
     idle = 0
     while idle < patience and best_cost - bound > TOLERANCE and not runtime.expired():
         idle += 1
-        rebuilt = _rebuild(program, current, rng)
+        rebuilt = _rebuild(program, best, rng)
         if rebuilt is None:
             continue
         cost = program.objective(rebuilt)
-        gap = best_cost - bound
-        # As in simulated annealing, accept a slightly worse choice to leave a local optimum.
-        if cost <= current_cost + TEMPERATURE * gap * rng.exponential():
-            current, current_cost = rebuilt, cost
-        if cost < best_cost:
-            if cost <= best_cost - LEAST_PROGRESS * gap:
-                idle = 0
+        if cost <= best_cost - LEAST_PROGRESS * (best_cost - bound):
+            idle = 0
+        if cost <= best_cost:
             best, best_cost = rebuilt, cost
     return best
 
@@ -63,9 +53,7 @@ def _rebuild(program: Program, choice: Choice, rng: np.random.Generator) -> Choi
     kept = [on.copy() for on in choice]
     optional = np.flatnonzero(choice[k] & ~level.required)
     move = rng.integers(4) if len(optional) else 0
-    if move == 0:  # add a random simplex, likelier a cheap one; at times restart from it
-        if len(optional) < SMALL_LEVEL and rng.random() < 0.5:
-            kept[k][optional] = False
+    if move == 0:  # add a random simplex, likelier a cheap one
         rank = int(len(level.costs) * rng.random() ** 3)
         kept[k][level.by_cost[rank]] = True
     elif move == 1:  # drop the simplices that contain a random node
@@ -75,7 +63,7 @@ def _rebuild(program: Program, choice: Choice, rng: np.random.Generator) -> Choi
         shared = np.isin(level.faces[optional], level.faces[rng.choice(optional)])
         kept[k][optional[shared.any(axis=1)]] = False
     else:  # drop a few simplices at random
-        kept[k][rng.choice(optional, rng.integers(1, MOST_DROPPED + 1))] = False
+        kept[k][rng.choice(optional, rng.integers(1, MOST_MOVED + 1))] = False
     # Discount the faces at random, since simplices added later may share their cost.
     lowest = rng.uniform(LEAST_DISCOUNT, 1)
     discounts = [rng.uniform(lowest, 1, len(on)) for on in choice[:-1]]
@@ -84,6 +72,6 @@ def _rebuild(program: Program, choice: Choice, rng: np.random.Generator) -> Choi
         program.interior(kept) if k + 1 < len(levels) else kept,
         marginal_costs(program, choice),
         discounts=discounts,
-        overshoot=int(rng.integers(min(level.size, MOST_OVERSHOOT) + 1)),
+        overshoot=int(rng.integers(min(level.size, MOST_MOVED) + 1)),
     )
     return None if rebuilt is None else polish(program, rebuilt)

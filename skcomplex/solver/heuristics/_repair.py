@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 from ..._utils.typing import Floats, Ints, Mask
 from ..program._program import Choice, Level, Program, ranked_at
 
-#: The share of the surplus that is dropped before the costs are computed again.
-TRIM_PACE = 1 / 8
-
 
 def repair(
     program: Program,
@@ -30,8 +27,8 @@ def repair(
 
     While a level grows, these charges are scaled by `discounts`, and each step adds the
     share `pace` of the simplices still missing. It grows to `overshoot` simplices beyond
-    its size, and then the costliest are dropped. Return None if the sizes cannot be
-    reached with the listed simplices under the caps.
+    its size, and then the costliest are dropped at that pace. Return None if the sizes
+    cannot be reached with the listed simplices under the caps.
     """
     held = program.closure([level.required for level in program.levels])
     for k in range(len(held) - 1, 0, -1):
@@ -49,7 +46,8 @@ def repair(
         )
         if chosen.sum() < level.size:
             return None
-        _trim(level, chosen, held[k], added_face_costs(program, k, held, multipliers))
+        face_costs = added_face_costs(program, k, held, multipliers)
+        _trim(level, chosen, held[k], face_costs, pace)
         held[k] = chosen
         held = program.closure(held)
     lowest = program.levels[0]
@@ -140,8 +138,10 @@ def _grow(
         chosen[_within_cap(level, batch, chosen, len(face_costs))] = True
 
 
-def _trim(level: Level, chosen: Mask, held: Mask, face_costs: Floats) -> None:
-    """Drop the surplus, first the simplices with the largest share of the cost."""
+def _trim(
+    level: Level, chosen: Mask, held: Mask, face_costs: Floats, pace: float
+) -> None:
+    """Drop the surplus in batches, first the simplices that cost most with their faces."""
     while (surplus := int(np.count_nonzero(chosen)) - level.size) > 0:
         optional = np.flatnonzero(chosen & ~held)
         faces = level.faces[optional]
@@ -152,7 +152,7 @@ def _trim(level: Level, chosen: Mask, held: Mask, face_costs: Floats) -> None:
         if not saves.any():
             return
         share = level.costs[optional] + (face_costs[faces] / load).sum(axis=1)
-        costliest = _least(-share[saves], ceil(TRIM_PACE * surplus))
+        costliest = _least(-share[saves], ceil(pace * surplus))
         chosen[optional[saves][costliest]] = False
 
 
