@@ -5,8 +5,8 @@ A test against chance discovers D of the candidates. The cut-off is the highest 
 1. A weighted mean of a default and the break in the best scores, by Otsu's method. The
    cleaner the break, the more it weighs.
 2. The score that keeps 4 D² candidates. So without a discovery, nothing pays.
-3. For edges, if D is small beside the number of nodes: the break in the 3 D best scores,
-   if it is clean. This finds a few strong links, too few to move the first break.
+3. For edges on n nodes, if D ≤ n / 2: the break in the n best scores, if it is clean.
+   This finds a few strong links, too few to move the first break.
 4. For edges: the lowest score at which chance explains at most 85% of the pairs kept.
 
 A clean break explains a large share of the variance of the scores. Evenly spread scores,
@@ -21,6 +21,7 @@ from math import comb
 import numpy as np
 
 from ..._utils.typing import Floats
+from ...regression import benjamini_hochberg
 
 #: The false discovery rate of the test against chance.
 FALSE_DISCOVERIES = 0.1
@@ -40,16 +41,14 @@ TRIANGLE_DEFAULT = np.log1p(1.5)
 #: chance, while many mean that the test has missed many more.
 KEPT = 4
 
-#: Threshold 3 applies up to this many discoveries for each node.
-FEW_DISCOVERIES = 2 / 3
-#: Its break is sought among this many scores for each discovery, and among at least
-#: MIN_SCORES, since a few scores split cleanly by chance.
-SCORES_PER_DISCOVERY, MIN_SCORES = 3, 24
+#: Threshold 3 looks at this many scores at least, since a few split cleanly by chance.
+MIN_SCORES = 24
 #: The share of explained variance from which that break is clean.
 CLEAN = 0.86
 
 #: Threshold 4: the share of the kept pairs that chance may explain. It is high because the
 #: simulation keeps the samples' frequencies, which come partly from the links themselves.
+#: Without this threshold, three bundles planted in noise bring many false triangles.
 CHANCE = 0.85
 
 
@@ -59,53 +58,35 @@ def edge_cut_off(
     """Return the cut-off of the edges; `by_chance` has scores of independent pairs."""
     ranked = -np.sort(-scores)
     default = float(np.interp(n_discoveries / n_nodes, [0, 1], EDGE_DEFAULTS))
-    if n_discoveries == 0:
-        return _above_all(ranked, default)
-    return max(
-        _weighted_break(ranked[: SCORES_PER_NODE * n_nodes], default),
-        _keeping(ranked, KEPT * n_discoveries**2),
-        _break_after_few_links(ranked, n_discoveries, n_nodes),
-        _chance_floor(ranked, by_chance, comb(n_nodes, 2)),
-    )
+    cut = _usual_cut_off(ranked, SCORES_PER_NODE * n_nodes, default, n_discoveries)
+    if 0 < n_discoveries <= n_nodes / 2:
+        split, explained = _otsu(ranked[: max(n_nodes, MIN_SCORES)])
+        if explained >= CLEAN:
+            cut = max(cut, split)
+    return max(cut, _chance_floor(ranked, by_chance, comb(n_nodes, 2)))
 
 
 def triangle_cut_off(scores: Floats, n_discoveries: int) -> float:
     """Return the cut-off of triangles that are scored by counts on their pairs."""
-    ranked = -np.sort(-scores)
-    if n_discoveries == 0:
-        return _above_all(ranked, TRIANGLE_DEFAULT)
-    return max(
-        _weighted_break(ranked, TRIANGLE_DEFAULT),
-        _keeping(ranked, KEPT * n_discoveries**2),
-    )
+    return _usual_cut_off(-np.sort(-scores), len(scores), TRIANGLE_DEFAULT, n_discoveries)
 
 
 def discoveries(surprises: Floats, n_tests: float) -> int:
     """Count what the procedure of Benjamini and Hochberg accepts, given each -log(p)."""
-    p_values = np.exp(np.sort(-surprises))
-    ranks = np.arange(1, len(p_values) + 1)
-    return int(ranks[p_values <= FALSE_DISCOVERIES * ranks / n_tests].max(initial=0))
+    q_values = benjamini_hochberg(np.exp(-surprises), n_tests)
+    return int(np.count_nonzero(q_values <= FALSE_DISCOVERIES))
 
 
-def _above_all(scores: Floats, default: float) -> float:
-    """Return a cut-off at which nothing pays."""
-    return max(scores.max(initial=0), default) + 1
-
-
-def _weighted_break(ranked: Floats, default: float) -> float:
-    """Return threshold 1. Here and below, `ranked` has scores in descending order."""
-    split, explained = _otsu(ranked)
+def _usual_cut_off(
+    ranked: Floats, n_best: int, default: float, n_discoveries: int
+) -> float:
+    """Return the higher of thresholds 1 and 2. Here and below, `ranked` is descending."""
+    if n_discoveries == 0:
+        return max(ranked.max(initial=0), default) + 1
+    split, explained = _otsu(ranked[:n_best])
     weight = np.interp(explained, EXPLAINED, BREAK_WEIGHTS)
-    return weight * split + (1 - weight) * default
-
-
-def _break_after_few_links(ranked: Floats, n_discoveries: int, n_nodes: int) -> float:
-    """Return threshold 3, or minus infinity where it does not apply."""
-    if n_discoveries > FEW_DISCOVERIES * n_nodes:
-        return -np.inf
-    n_scores = max(SCORES_PER_DISCOVERY * n_discoveries, MIN_SCORES)
-    split, explained = _otsu(ranked[:n_scores])
-    return split if explained >= CLEAN else -np.inf
+    blend = weight * split + (1 - weight) * default
+    return max(blend, _keeping(ranked, KEPT * n_discoveries**2))
 
 
 def _chance_floor(ranked: Floats, by_chance: Floats, n_pairs: int) -> float:
