@@ -6,8 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from .._utils.typing import Ints
-from ._indexing import PIECE, faces_of, locate, shadow, unique
+from ._indexing import faces_of, locate, shadow, unique
 from ._operators import contrast_matrix
+
+#: The number of integers that one piece of work handles, to bound memory.
+PIECE = 2**19
 
 
 def over_two_faces(array: Ints, n_nodes: int) -> Iterator[Ints]:

@@ -10,9 +10,8 @@ from scipy import sparse
 from ..._utils.typing import Floats, Ints, Mask
 from ...signals import Signals, dense, timeline_of
 from ...topology._indexing import by_node
+from ...topology._neighbours import PIECE
 
-#: The number of bytes that one piece of work handles, to bound memory.
-PIECE = 2**22
 #: After this many recoveries without any relapse, recovered nodes count as immune.
 RECOVERIES = 100
 
@@ -93,7 +92,8 @@ class Activity:
             own_times = times[starts[node] : starts[node + 1]]
             # Who was active before each activation of the node, (n_nodes, len(own_times)).
             preceding = self._steps_first[own_times].T.copy()
-            length = 1 + PIECE // (8 * before_bits.shape[1] + len(own_times) + 1)
+            n_words = before_bits.shape[1] + len(own_times) // 8 + 1
+            length = 1 + PIECE // n_words
             for first in range(0, len(members), length):
                 piece = slice(first, first + length)
                 all_active = np.bitwise_and.reduce(before_bits[senders[piece]], axis=1)

@@ -6,9 +6,8 @@ from scipy.special import gammaln
 from ..._utils.typing import Floats, Ints
 from ._activity import Activity
 
-#: Steps fall into this many classes, by how many nodes were active before them.
-CLASSES = 8
-#: The shapes that the gamma distribution of the steps' factors may have.
+#: The shapes that the gamma distribution of the steps' factors may have. With a shape
+#: by moments, common bursts of independent nodes give false edges.
 SHAPES = 2.0 ** np.arange(-2, 11)
 
 
@@ -23,10 +22,9 @@ class Background:
         self._activations = activity.activations
         self._rng = rng
         self._at_risk = activity.at_risk.astype(np.float32)
-        n_active = activity.before.sum(axis=0)
-        bounds = np.quantile(n_active, np.arange(1, CLASSES) / CLASSES)
-        self._classes = bounds.searchsorted(n_active)
-        self._step_factors = np.ones(len(n_active))
+        #: Steps with the same number of active nodes before them form a class.
+        self._classes = activity.before.sum(axis=0)
+        self._step_factors = np.ones(len(self._classes))
         self._draw_rates(*self._activations)
 
     def draw(self, chances: Floats) -> None:

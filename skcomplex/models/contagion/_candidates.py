@@ -35,10 +35,9 @@ class Candidates:
         self.faces = np.full((len(self.edges), 3), -1)
         self.exposure = activity.exposure(self.edges)
         best = np.argsort(-scores[self.kept])[:n_nodes]
+        rate = excess[self.kept][best].sum() / (self.exposure.steps[best].sum() + 1)
         #: A first guess at the rate of an edge: the excess per exposure of the n best.
-        self.rate: float = excess[self.kept][best].sum() / (
-            self.exposure.steps[best].sum() + 1
-        )
+        self.rate: float = max(rate, 1e-3)
 
     def __len__(self) -> int:
         return len(self.faces)

@@ -16,18 +16,13 @@ SPREADS = 0.1, 0.7
 #: The median rate of edges, and of triangles, is kept high enough to give this z-score.
 #: Else a multitude of simplices with imperceptible rates would fit any data.
 LEAST_Z = 2.0, 3.0
-#: The highest prior probability of an edge, and of a 3-clique being filled.
-DENSEST = 0.4, 0.9
-#: The beta prior of those two probabilities.
-DENSITY_PRIOR = 0.5, 3
-#: An absent simplex with log-odds below UNLIKELY is visited once in REVISIT sweeps.
-UNLIKELY, REVISIT = -9.0, 8
-#: The median rates are learned once the likelihood's exponent has reached this. Before,
-#: the complex is mostly noise.
-LEARNING_EXPONENT = 0.5
-#: A chain starts from priors with this mean degree, this share of 3-cliques filled, and a
-#: triangle's rate this many times an edge's.
-FIRST_DEGREE, FIRST_FILLED, FIRST_RATIO = 4, 0.1, 6
+#: The beta prior of the share of pairs that are edges, and of 3-cliques that are filled,
+#: and the highest such shares. Without either, short independent series give false edges.
+DENSITY_PRIOR, DENSEST = (0.5, 3), (0.4, 0.9)
+#: Averages over the draws cannot resolve a probability nearer than this to 0 or 1.
+RESOLUTION = 1e-4
+#: An absent simplex that is less likely than that is visited once in this many sweeps.
+REVISIT = 8
 
 
 class Chain:
@@ -42,14 +37,11 @@ class Chain:
         self._rng = rng
         self._background = Background(candidates.activity, rng)
         n_nodes = len(candidates.activity.before)
-        self.medians = np.array(
-            [max(candidates.rate, 1e-3), min(FIRST_RATIO * candidates.rate, 1) + 1e-3]
-        )
+        # A triangle is exposed more rarely than an edge, so only a higher rate can show.
+        self.medians = np.array([candidates.rate, np.sqrt(candidates.rate)])
         self._spreads = np.full(2, SPREADS[0])
         #: The prior probability that a simplex is present, given its faces.
-        self._densities = np.array(
-            [min(FIRST_DEGREE / n_nodes, DENSEST[0]), FIRST_FILLED]
-        )
+        self._densities = np.full(2, 1 / n_nodes)
         self.rates: Floats = np.zeros(len(candidates))
         self.rates[candidates.required] = self.medians[0]
         #: The log-odds of each simplex given all others, at its last visit.
@@ -72,7 +64,8 @@ class Chain:
         self.cofaces = np.pad(self.cofaces, padding)
         self._n_sweeps += 1
         due = (np.arange(len(candidates)) + self._n_sweeps) % REVISIT == 0
-        visits = np.flatnonzero(due | (self.log_odds > UNLIKELY) | (self.rates > 0))
+        likely = self.log_odds > logit(RESOLUTION)
+        visits = np.flatnonzero(due | likely | (self.rates > 0))
         levels = (candidates.faces[:, 0] >= 0).astype(int)
         noise = np.vstack(
             [
@@ -95,19 +88,17 @@ class Chain:
             exponent,
             self.log_odds,
         )
-        self._draw_parameters(learn_rates=exponent >= LEARNING_EXPONENT)
+        self._draw_parameters()
 
     def gains(self, exposure: Exposure) -> Floats:
         """Return what each of some absent triangles would add to the log-likelihood.
 
-        Each is tried at the median rate and at a third of it, and the better counts.
+        They are tried at half the median rate, since the strong ones are found first.
         """
         hazards = self._hazards.sum(axis=0)
-        gains = []
-        for rate in self.medians[1], self.medians[1] / 3:
-            log_ratios = np.log(np.expm1(-hazards - rate) / np.expm1(-hazards))
-            gains.append(exposure.activations @ log_ratios - rate * exposure.escapes)
-        return np.max(gains, axis=0)
+        rate = self.medians[1] / 2
+        log_ratios = np.log(np.expm1(-hazards - rate) / np.expm1(-hazards))
+        return exposure.activations @ log_ratios - rate * exposure.escapes
 
     def _draw_rates(self, levels: Ints) -> Floats:
         """Draw rates from the prior: of an edge for level 0, of a triangle for level 1."""
@@ -124,7 +115,7 @@ class Chain:
         ]
         return np.vstack([*parts, self._background.hazards])
 
-    def _draw_parameters(self, learn_rates: bool) -> None:
+    def _draw_parameters(self) -> None:
         """Draw the background, the scale of each level's rates, and the densities.
 
         The activations are shared out among their causes, in proportion to the hazards.
@@ -134,11 +125,9 @@ class Chain:
         chances = -np.expm1(-hazards.sum(axis=0))
         self._background.draw(chances)
         hazards[2] = self._background.hazards
-        if learn_rates:
-            n_levels = 2 if len(self._candidates.triangles) else 1
-            for level in range(n_levels):
-                transmissions = (hazards[level] / chances).sum()
-                hazards[level] *= self._rescale(level, transmissions)
+        for level in range(2 if len(self._candidates.triangles) else 1):
+            transmissions = (hazards[level] / chances).sum()
+            hazards[level] *= self._rescale(level, transmissions)
         self._draw_densities()
 
     def _draw_densities(self) -> None:
@@ -148,13 +137,11 @@ class Chain:
         n_nodes = len(candidates.activity.before)
         ends = tuple(candidates.edges[edges].T)
         graph = sparse.csr_array((np.ones(edges.sum()), ends), (n_nodes, n_nodes))
-        n_pairs = len(candidates.scores)
-        n_cliques = (graph @ graph * graph).sum()
-        counts = (edges.sum(), n_pairs), (triangles.sum(), n_cliques)
+        present = np.array([edges.sum(), triangles.sum()])
+        possible = len(candidates.scores), (graph @ graph * graph).sum()
         alpha, beta = DENSITY_PRIOR
-        for level, (present, possible) in enumerate(counts):
-            density = self._rng.beta(present + alpha, possible - present + beta)
-            self._densities[level] = np.clip(density, 1e-9, DENSEST[level])
+        densities = self._rng.beta(present + alpha, possible - present + beta)
+        self._densities = densities.clip(1e-9, DENSEST)
 
     def _rescale(self, level: int, transmissions: float) -> float:
         """Draw the median and the spread of a level, given its number of transmissions.

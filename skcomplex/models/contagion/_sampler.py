@@ -6,31 +6,30 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._utils.typing import Floats
 from ..._utils.warn import warn
+from ...costs import SignedCosts, Task, screened
 from ...topology._indexing import cofaces, faces_of, first_occurrences, locate, unique
 from ...topology._neighbours import over_two_faces
-from ..costing import SignedCosts, Task, screened
 from ._activity import Activity, Exposure
 from ._candidates import Candidates
-from ._chain import Chain
+from ._chain import RESOLUTION, Chain
 
 CHAINS = 3
-#: Sweeps in which the likelihood's exponent rises from FIRST_EXPONENT to 1.
-ANNEALING, FIRST_EXPONENT = 60, 0.1
-#: Sweeps between searches for new triples, while annealing.
+#: Sweeps in which the likelihood's exponent rises from FIRST_EXPONENT to 1. Without them,
+#: short independent series give false edges; from lower down, rates are learned on noise.
+ANNEALING, FIRST_EXPONENT = 60, 0.5
+#: Sweeps between searches for new triples, while annealing. Dense activity needs so many.
 SEARCH = 15
 #: Sweeps in a round after annealing, and the most rounds.
 ROUND, MOST_ROUNDS = 30, 12
 #: For each node, the most paths of two edges that a search looks at.
 MOST_WEDGES = 300
-#: The gain in log-likelihood from which a triple becomes a candidate: if a chain has all
-#: its edges, and if a missing edge must be paid for too.
-LEAST_GAIN_CLOSED, LEAST_GAIN_OPEN = -2, 2
+#: A triple becomes a candidate if it gains this much log-likelihood. If a chain has all
+#: its edges, so that none must be paid for, it may lose as much.
+LEAST_GAIN = 2
 #: A simplex is in dispute if its probabilities in two chains differ by more than this.
 DISAGREEMENT = 0.8
 #: The chains agree once this share of the complex, at most, is in dispute between them.
 DISPUTED = 0.03
-#: Averages over the draws cannot resolve a probability nearer than this to 0 or 1.
-RESOLUTION = 1e-4
 
 
 class Sampler:
@@ -60,7 +59,7 @@ class Sampler:
             )
             if (number > 1 and share <= DISPUTED) or self._runtime.expired():
                 break
-            if number < MOST_ROUNDS and number.bit_count() == 1:  # 1, 2, 4, 8
+            if number.bit_count() == 1:  # 1, 2, 4, 8
                 self._search()
         if share > DISPUTED and not self._runtime.timed_out:
             warn(
@@ -121,7 +120,7 @@ class Sampler:
         exposure = candidates.activity.exposure(triples)
         gains = np.array([chain.gains(exposure) for chain in self._chains])
         closed = present[:, faces].all(axis=2)
-        keep = (gains > np.where(closed, LEAST_GAIN_CLOSED, LEAST_GAIN_OPEN)).any(axis=0)
+        keep = (gains > np.where(closed, -LEAST_GAIN, LEAST_GAIN)).any(axis=0)
         candidates.add(
             triples[keep], Exposure(exposure.activations[keep], exposure.steps[keep])
         )
