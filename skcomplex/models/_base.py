@@ -55,6 +55,8 @@ class Model(BaseEstimator):
 
     #: Whether it accepts text, categories and covariates, and NaN without `allow_nan`.
     _reads_tables = False
+    #: Whether it allows for the groups and frequencies of `Signals`.
+    _reads_groups = False
 
     def simplex_costs(self, signals: Signals, simplices: Ints) -> Floats:
         """Return the cost of each simplex. The lower, the more the data speak for it.

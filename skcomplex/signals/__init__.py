@@ -12,6 +12,8 @@ from ._views import (
     categories_of,
     contents,
     covariates_of,
+    groups_of,
+    has_groups_or_counts,
     is_flow,
     is_undirected,
     node_axis_of,
@@ -23,9 +25,11 @@ from ._views import (
     unannounced_nan,
     values_on,
     with_memory,
+    with_node_samples,
     with_nodes,
     with_samples,
     with_values,
+    written_out,
 )
 from .decisions._codes import Codes, is_code
 from .decisions._column_types import infer_column_type

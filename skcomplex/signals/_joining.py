@@ -20,8 +20,8 @@ def join_signals(parts: Sequence[Signals]) -> Signals:
         if _structure(part) != _structure(first):
             raise ValueError(
                 f"Recording {number} differs from the first in its nodes, pairs, "
-                "orientation, categories, targets or covariates. Build all the Signals "
-                "alike."
+                "orientation, categories, targets, covariates, groups or frequencies. "
+                "Build all the Signals alike."
             )
     joined = copy(first)
     joined._levels = [
@@ -36,7 +36,13 @@ def join_signals(parts: Sequence[Signals]) -> Signals:
         )
         joined._covariates = replace(first._covariates, values=values)
     timelines = [part._timeline for part in parts if part._timeline]
-    if timelines:
+    if first._groups is not None:
+        joined._groups = _side_by_side([part._groups for part in parts])
+    if first._frequencies is not None:
+        joined._frequencies = _side_by_side([part._frequencies for part in parts])
+    if any(timeline.counted for timeline in timelines):
+        joined._timeline = Timeline.of_counted_rows(joined._levels[0])
+    elif timelines:
         series = _side_by_side([timeline.values for timeline in timelines])
         joined._timeline = Timeline.joined(timelines, series, listed=True)
     return joined
@@ -54,6 +60,8 @@ def _structure(signals: Signals) -> list[Any]:
         None if signals.pairs is None else signals.pairs.tolist(),
         signals._oriented,
         signals._categories,
+        signals._groups is None,
+        signals._frequencies is None,
     ]
     if covariates:
         structure += [len(covariates.values), covariates.names, covariates.categories]

@@ -19,6 +19,7 @@ from ..topology._names import (
     sorted_names,
 )
 from ._covariates import Covariates
+from ._rows import in_groups, read_frequencies, read_groups, without_columns
 from .layout._axes import find_node_axis
 from .layout._labels import check_same_pairs, labelled_pairs, names_in
 from .layout._levels import Levels
@@ -29,6 +30,7 @@ from .reading._arrays import Matrix, labels_of
 from .reading._categories import MOST_CATEGORIES
 from .reading._given import Given
 from .reading._table import check_complete, pivot, read_edge_table, read_events
+from .time._timeline import Timeline
 
 #: A subsample is taken in runs of consecutive steps: at least this many runs, if it has
 #: as many steps, and none longer than this.
@@ -78,6 +80,12 @@ class Signals:
     covariates : frame or array of shape (n_samples, n_covariates), optional
         Numbers or categories that `Interaction` adjusts for, such as age or site. They
         are never nodes. For recordings, a list with one table for each.
+    groups : array-like of shape (n_samples,), or column label, optional
+        For `Interaction`, a label that the rows of one person, school or site share. A
+        column of `X0` that is named here is no node. Recordings may have one label each.
+    frequencies : array-like of shape (n_samples,), or column label, optional
+        For `Interaction`, how many like rows each row stands for: a whole number, at least
+        0. A column of `X0` that is named here is no node. Not for steps in time.
 
     Attributes
     ----------
@@ -97,6 +105,9 @@ class Signals:
     """
 
     _from_events = False
+    #: For each sample of X0, the label of its group, and its frequency.
+    _groups: np.ndarray | None = None
+    _frequencies: Ints | None = None
 
     def __init__(
         self,
@@ -112,11 +123,14 @@ class Signals:
         higher: Sequence[Any] = (),
         targets: Any = None,
         covariates: Any = None,
+        groups: Any = None,
+        frequencies: Any = None,
     ) -> None:
         #: What a fit has worked out of these signals. No copy or pickle inherits it.
         self._memory: dict[Any, Any] = {}
         # Read the shapes and the labels.
-        nodes = None if X0 is None else Given.read(X0)
+        table = None if X0 is None else Given.read(X0)
+        nodes = without_columns(table, groups, frequencies)
         X1, squares = read_squares(X1)
         if pairs is not None:
             pairs = as_rows(pairs, 2, "pairs")
@@ -149,6 +163,11 @@ class Signals:
             pairs = node_indices(pairs, self.n_nodes, self.node_names, "A pair of X1")
             check_same_pairs(labels, self.node_names, pairs)
 
+        if groups is not None:
+            self._groups = read_groups(groups, table, axis)
+        if frequencies is not None:
+            self._frequencies = read_frequencies(frequencies, table, axis)
+
         # Lay them out, with one row for each simplex.
         if X1 is not None:
             allow_nan = bool(allow_nan)
@@ -158,6 +177,15 @@ class Signals:
         values = self._timeline = self._unannounced_nan = None
         if nodes:
             values, self._timeline, self._unannounced_nan = levels.nodes(nodes)
+            if frequencies is not None:
+                if self._timeline.timed:
+                    raise ValueError(
+                        "frequencies count like rows, but the index of X0 says that its rows "
+                        "are steps in time. If they are not, use reset_index(drop=True)."
+                    )
+                self._timeline = Timeline.of_counted_rows(values)
+            elif self._groups is not None:
+                self._timeline = in_groups(self._timeline, self._groups)
         self._categories = nodes.categories_by_position() if nodes else {}
         self.pairs: Ints | None = None
         self._axis = axis
@@ -357,6 +385,10 @@ class Signals:
         if self._covariates:
             values = _take(self._covariates.values, picks[0])
             part._covariates = replace(self._covariates, values=values)
+        if self._groups is not None:
+            part._groups = self._groups[picks[0]]
+        if self._frequencies is not None:
+            part._frequencies = self._frequencies[picks[0]]
         if self._timeline:
             steps = self._timeline.steps[picks[0]]
             part._timeline = replace(self._timeline, steps=steps)

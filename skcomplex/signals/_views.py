@@ -15,6 +15,9 @@ from .reading._arrays import dense, has_missing
 from .reading._categories import Categories
 from .time._timeline import Timeline
 
+#: The most values that a table of counts is written out to: 800 MB of float64.
+MOST_WRITTEN_OUT = 10**8
+
 
 def values_on(signals: Signals, order: int) -> Any:
     """Return the signals (n_simplices, n_samples) of an order, or None."""
@@ -44,6 +47,43 @@ def covariates_of(signals: Signals) -> Covariates | None:
     return signals._covariates
 
 
+def groups_of(signals: Signals) -> Ints | None:
+    """Return the group of each sample as 0, 1, ..., in the order of the labels; or None."""
+    if signals._groups is None:
+        return None
+    return np.unique(signals._groups, return_inverse=True)[1]
+
+
+def has_groups_or_counts(signals: Signals) -> bool:
+    """Tell whether groups or frequencies were given, even if those are now written out."""
+    timeline = signals._timeline
+    return signals._groups is not None or bool(timeline and timeline.counted)
+
+
+def written_out(signals: Signals) -> Signals:
+    """Return signals without frequencies, in which each row of X0 stands that often."""
+    frequencies = signals._frequencies
+    if frequencies is None:
+        return signals
+    n_rows = frequencies.sum(dtype=float)
+    if not n_rows:
+        raise ValueError("The frequencies of these rows are all 0. Select more rows.")
+    if n_rows * signals.n_nodes > MOST_WRITTEN_OUT:
+        raise ValueError(
+            f"The frequencies stand for {n_rows:,.0f} rows of {signals.n_nodes} nodes, and "
+            f"the limit is {MOST_WRITTEN_OUT:,} values. Keep fewer nodes, or draw a sample "
+            "of the counts, as with numpy's Generator.binomial(counts, 0.01)."
+        )
+    rows = np.repeat(np.arange(len(frequencies)), frequencies)
+    written = with_node_samples(signals, rows)
+    written._frequencies = None
+    written._timeline = Timeline.of_counted_rows(written._levels[0])
+    if not has_missing(written._levels[0]):
+        written._unannounced_nan = None
+    written._memory.update(signals._memory)
+    return written
+
+
 def unannounced_nan(signals: Signals) -> str | None:
     """Return the message for NaN in X0, if there is any and `allow_nan` was not set."""
     return signals._unannounced_nan
@@ -67,6 +107,15 @@ def is_undirected(signals: Signals) -> bool:
 def with_samples(signals: Signals, pick: Callable[[int], Ints]) -> Signals:
     """Return a copy with the samples that `pick` takes, given each array's count."""
     return signals._with_samples(pick)
+
+
+def with_node_samples(signals: Signals, rows: Ints) -> Signals:
+    """Return a copy with these samples of X0, and all those of the higher orders."""
+    nodes = copy(signals)
+    nodes._levels = signals._levels[:1]
+    part = nodes._with_samples(lambda _: rows)
+    part._levels += signals._levels[1:]
+    return part
 
 
 def with_nodes(
@@ -111,6 +160,7 @@ def contents(signals: Signals) -> tuple[Any, ...]:
             timeline.timed,
             timeline.gaps,
             timeline.clock,
+            timeline.counted,
             past,
         )
     return (
@@ -122,6 +172,8 @@ def contents(signals: Signals) -> tuple[Any, ...]:
         signals.node_names,
         signals._categories,
         vars(signals._covariates) if signals._covariates else None,
+        groups_of(signals),
+        signals._frequencies,
         series,
     )
 

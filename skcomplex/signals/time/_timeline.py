@@ -38,6 +38,14 @@ class Timeline:
     clock: Floats | None = None
     #: How the index was read, in sentences for the user.
     decisions: tuple[str, ...] = ()
+    #: Whether the rows came with frequencies, and so are no steps in time.
+    counted: bool = False
+
+    @classmethod
+    def of_counted_rows(cls, values: Matrix) -> Self:
+        """Return that of a table with frequencies, or of its rows written out."""
+        n_rows = values.shape[1]
+        return cls(values, np.array([n_rows]), np.arange(n_rows), counted=True)
 
     @classmethod
     def joined(cls, parts: Sequence[Self], values: Matrix, listed: bool) -> Self:

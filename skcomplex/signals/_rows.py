@@ -1,0 +1,132 @@
+"""What the user says of each row: its group, and how many like rows it stands for."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._utils.typing import Ints
+from .reading._arrays import blank, cells_of, is_frame
+from .reading._given import Given
+from .time._timeline import Timeline
+
+
+def without_columns(nodes: Given | None, *arguments: Any) -> Given | None:
+    """Return the nodes without the columns that any of the arguments names."""
+    names = list(filter(_is_name, arguments))
+    if nodes is None or not names:
+        return nodes
+
+    def rest(part: Any) -> Any:
+        found = [name for name in getattr(part, "columns", ()) if name in names]
+        if not found:
+            return part
+        return part.drop(columns=found) if hasattr(part, "iloc") else part.drop(found)
+
+    return replace(nodes, parts=list(map(rest, nodes.parts)))
+
+
+def read_groups(groups: Any, table: Given | None, axis: int) -> np.ndarray:
+    """Return a label for each sample: all numbers, or all text."""
+    cells = _cells(groups, "groups", table, axis)
+    if cells.dtype.kind in "biuf":
+        return cells
+    labels = cells.tolist()
+    are_numbers = all(isinstance(label, Real) for label in labels)
+    return np.array(labels if are_numbers else list(map(str, labels)))
+
+
+def read_frequencies(frequencies: Any, table: Given | None, axis: int) -> Ints:
+    """Return a whole number of at least 0 for each sample."""
+    if table and table.stacked:
+        raise ValueError(
+            "frequencies count like rows of one table, but X0 holds recordings, whose rows "
+            "are steps in time. If they are not, join them into one table."
+        )
+    cells = _cells(frequencies, "frequencies", table, axis)
+    assert table is not None
+    for row, cell in enumerate(cells.tolist()):
+        # Beyond 2**53, a float cannot tell whole numbers from others.
+        if not (isinstance(cell, Real) and 0 <= float(cell) < 2**53 and cell % 1 == 0):
+            raise ValueError(
+                f"frequencies is {cell!r} in {table.sample_label(axis, row)}, but must be a "
+                "whole number that is not negative. Give how many like rows each row stands "
+                "for; shares and survey weights are no such counts."
+            )
+    if not cells.any():
+        raise ValueError("frequencies are all 0, so no row is left. Give their counts.")
+    return cells.astype(np.int64)
+
+
+def in_groups(timeline: Timeline, groups: np.ndarray) -> Timeline:
+    """Return a timeline in which no step follows one of another group."""
+    in_order = groups[timeline.steps.argsort()]
+    changes = 1 + np.flatnonzero(in_order[1:] != in_order[:-1])
+    gaps = np.union1d(timeline.gaps, changes[timeline.elapsed[changes] > 0])
+    doubt = None if timeline.repeats_ids else timeline.doubt
+    return replace(timeline, gaps=gaps, doubt=doubt, repeats_ids=False)
+
+
+def _is_name(argument: Any) -> bool:
+    return isinstance(argument, str | int | np.integer)
+
+
+def _cells(argument: Any, name: str, table: Given | None, axis: int) -> np.ndarray:
+    """Return a copy with one cell for each sample of the joined recordings, none empty."""
+    if table is None:
+        raise ValueError(f"{name} belong to the samples of X0. Give that too.")
+    if _is_name(argument):
+        parts = [_column(part, argument, name, axis) for part in table.parts]
+    else:
+        given = Given(name, _by_recording(argument, name, table, axis), table.stacked)
+        parts = list(given.matched_to(table, 0, 1 - axis).parts)
+    cells = np.concatenate([cells_of(part).ravel() for part in parts])
+    if (missing := blank(cells)).any():
+        raise ValueError(
+            f"{name} is missing in {table.sample_label(axis, int(missing.argmax()))}. Fill "
+            "it in, or drop that row."
+        )
+    return cells
+
+
+def _column(part: Any, label: Any, name: str, axis: int) -> Any:
+    """Return the column of a frame, or else the level of its index, with this label."""
+    if is_frame(part) and axis == 1:
+        if list(part.columns).count(label) == 1:
+            return part[label]
+        if hasattr(part, "iloc") and label in part.index.names:
+            return part.index.get_level_values(label)
+    raise ValueError(
+        f"{name}={label!r} must name one column of X0, a frame with a row for each sample, "
+        "but does not. Check the name, or give a value for each row."
+    )
+
+
+def _by_recording(argument: Any, name: str, table: Given, axis: int) -> list[Any]:
+    """Return the values for the rows of each recording."""
+    lengths = table.lengths(axis)
+    values = argument if hasattr(argument, "shape") else cells_of(argument)
+    shape = tuple(values.shape)
+    if shape in ((sum(lengths),), (sum(lengths), 1)) and not table.stacked:
+        parts = [values]
+    elif table.stacked and shape[:1] == (len(lengths),):
+        parts = [
+            np.full(length, part, dtype=object) if np.ndim(part) == 0 else part
+            for part, length in zip(cells_of(values), lengths)
+        ]
+    elif shape == (sum(lengths),):
+        parts = np.split(cells_of(values), np.cumsum(lengths)[:-1])
+    else:
+        parts = []
+    if [np.size(cells_of(part)) for part in parts] != lengths or any(
+        isinstance(cell, list | np.ndarray)
+        for part in parts
+        for cell in cells_of(part).flat
+    ):
+        others = f" in {len(lengths)} recordings" if table.stacked else ""
+        raise ValueError(
+            f"{name} has shape {shape}, but X0 has {sum(lengths)} samples{others}. Give one "
+            f"value for each sample{' or recording' * table.stacked}, or a column's name."
+        )
+    return parts
