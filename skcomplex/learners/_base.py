@@ -35,6 +35,7 @@ from ..signals import (
     record_input,
     values_on,
     with_memory,
+    written_out,
 )
 from ..solver import Problem, Shortlist, too_large
 from ..topology import SimplicialComplex
@@ -181,7 +182,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         True
         """
         signals = self._read_new(X0, X1)
-        return self._fitted_model.score(signals)
+        return self._fitted_model.score(written_out(signals))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, as in scikit-learn; those of a model as ``cost__name``."""
@@ -226,7 +227,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
 
         signals, nodes = read_signals(X0, X1, self.node_axis, limit, takes_nan(self.cost))
         self._check_parameters(signals.n_nodes)
-        return signals, nodes
+        return written_out(signals), nodes
 
     def _learn(
         self, model: Model, reasons: list[str], signals: Signals, runtime: Runtime

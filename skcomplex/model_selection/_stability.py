@@ -11,7 +11,15 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._utils.checks import check_count, check_number
 from .._utils.typing import Floats, Ints
 from ..models import takes_nan
-from ..signals import Signals, read_signals, record_input, with_samples
+from ..signals import (
+    Signals,
+    groups_of,
+    read_signals,
+    record_input,
+    with_node_samples,
+    with_samples,
+    written_out,
+)
 from ..topology import SimplicialComplex
 from ..topology._indexing import locate, unique
 
@@ -29,7 +37,9 @@ class StabilitySelection(MetaEstimatorMixin, BaseEstimator):
     n_resamples : int, default=50
         Number of refits.
     sample_fraction : float in (0, 1), default=0.5
-        Share of each array's samples in a refit, drawn without replacement.
+        Share of each array's samples in a refit, drawn without replacement. With
+        the ``groups`` of `Signals`, the share of the groups, which are drawn whole. With
+        ``frequencies``, that of the rows which they count.
     threshold : float in (0, 1], default=0.6
         Least frequency of a simplex in the consensus.
     n_jobs : int, optional
@@ -108,6 +118,13 @@ class StabilitySelection(MetaEstimatorMixin, BaseEstimator):
         signals, nodes = read_signals(
             X0, X1, self.estimator.node_axis, allow_nan=takes_nan(self.estimator.cost)
         )
+        signals = written_out(signals)
+        groups = groups_of(signals)
+        if groups is not None and not groups.any():
+            raise ValueError(
+                "All rows are in one group, and groups are drawn whole, so every refit would "
+                "see the same data. Give more groups, or leave them out."
+            )
         if fraction == 1 or len(signals) < 2:
             raise ValueError(
                 f"With sample_fraction={fraction:g} of {len(signals)} sample(s), every refit "
@@ -147,4 +164,10 @@ def _refit(
         count = np.clip(round(fraction * n_samples), 1, n_samples - 1)
         return np.sort(rng.permutation(n_samples)[:count])
 
-    return clone(estimator).fit(with_samples(signals, draw)).complex_
+    groups = groups_of(signals)
+    if groups is None:
+        part = with_samples(signals, draw)
+    else:
+        rows = np.flatnonzero(np.isin(groups, draw(groups.max() + 1)))
+        part = with_node_samples(signals, rows)
+    return clone(estimator).fit(part).complex_

@@ -11,7 +11,7 @@ from ..costs import Costs, Sizes, Task, costs_in_batches, nearest_by_distance
 from ..signals import Signals
 from ..topology import SimplicialComplex
 from ._fitted import FittedModel
-from .checks import Diagnosis, Kind
+from .checks import Diagnosis, Kind, check_groups
 from .smoothness._fitted import FittedGaussian
 
 
@@ -118,6 +118,7 @@ class Model(BaseEstimator):
         >>> Overlap().fit_parameters(words, SimplicialComplex(3, [(0, 1)])).weights(1)
         array([2.])
         """
+        check_groups(self, signals)
         return FittedGaussian.fit(
             signals, complex, ("curl", "similarity"), has_weights=False
         )

@@ -20,7 +20,7 @@ from ..signals import Signals, observed_pairs, remembered, values_on
 from ..topology._indexing import all_simplices, no_simplices
 from ..topology._names import simplex_rows
 from ._base import Model
-from .checks import check_plain_numbers
+from .checks import check_groups, check_plain_numbers
 
 
 class SignedModel(Model, ABC):
@@ -69,6 +69,7 @@ def task_for(model: Model, signals: Signals, order: int) -> Task:
     """Return the fit that these signals are in. Outside one, it has all pairs and all time."""
 
     def outside_a_fit() -> Task:
+        check_groups(model, signals)
         if not model._reads_tables:
             check_plain_numbers(model, signals)
         model._check_signals(signals)

@@ -19,7 +19,9 @@ from .checks import (
     Diagnosis,
     Kind,
     UnsuitedModelWarning,
+    check_groups,
     check_plain_numbers,
+    warn_of_like_rows,
     warn_of_oddities,
     warn_of_plain_faults,
 )
@@ -68,7 +70,8 @@ def takes_nan(cost: Any) -> bool | None:
 
 
 def check_new_signals(model: Model, signals: Signals, allow_nan: bool | None) -> None:
-    """Refuse text, covariates, and NaN unless allowed, if the model reads no tables."""
+    """Refuse groups, text, covariates, and NaN unless allowed, if the model reads none."""
+    check_groups(model, signals)
     if not model._reads_tables:
         check_plain_numbers(model, signals, bool(allow_nan))
 
@@ -90,7 +93,9 @@ def choose_model(
     model = _new_model(suited, {name: settings[name] for name in SMOOTH_DEFAULTS})
     check_new_signals(model, signals, takes_nan(cost))
     warn_of_oddities(signals)
-    if not model._reads_tables:
+    if model._reads_tables:
+        warn_of_like_rows(signals, getattr(model, "outcome", None))
+    else:
         warn_of_plain_faults(signals)
     model._check_signals(signals)
     if not _is_auto(cost):

@@ -3,7 +3,7 @@
 from typing import Any, NoReturn
 
 from .._utils.typing import Floats
-from ..signals import Signals
+from ..signals import Signals, written_out
 from ..topology import SimplicialComplex
 
 
@@ -145,7 +145,7 @@ def parameters_of(
     model: Any, signals: Signals, complex: SimplicialComplex
 ) -> FittedModel:
     """Return the result of a model's `fit_parameters`, checked."""
-    fitted = model.fit_parameters(signals, complex)
+    fitted = model.fit_parameters(written_out(signals), complex)
     if not isinstance(fitted, FittedModel):
         raise TypeError(
             f"{type(model).__name__}.fit_parameters returned {type(fitted).__name__}. It "

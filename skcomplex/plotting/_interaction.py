@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..signals import written_out
 from ..topology._names import as_rows, node_indices
 from ._style import AS_TEXT, axes
 
@@ -70,7 +71,7 @@ def plot_interaction(learner: Any, X0: Any, nodes: Any, ax: Any = None) -> Any:
     target, along, held = (
         (complex.node_names or range(complex.n_nodes))[k] for k in places
     )
-    profile = learner._fitted_model._profile(signals, *places)
+    profile = learner._fitted_model._profile(written_out(signals), *places)
     ax, ticks = axes(ax), profile.along.labels
     labels = profile.held.labels or [f"{value:.3g}" for value in profile.held.values]
     lines = []

@@ -3,6 +3,7 @@
 from ._diagnosis import COUNTS, EPIDEMIC, PAIRS, SAMPLES, SERIES, TARGETS, Diagnosis, Kind
 from ._input import (
     UnsuitedModelWarning,
+    check_groups,
     check_limit,
     check_node_signals,
     check_plain_numbers,
@@ -12,6 +13,7 @@ from ._input import (
 )
 from ._oddities import (
     warn_of_doubtful_order,
+    warn_of_like_rows,
     warn_of_nothing_shared,
     warn_of_oddities,
     warn_of_plain_faults,

@@ -19,6 +19,7 @@ from ...signals import (
     categories_of,
     covariates_of,
     dense,
+    has_groups_or_counts,
     is_flow,
     is_sorted,
     reason_for_steps,
@@ -82,6 +83,9 @@ class Diagnosis:
             levels = values_on(self._signals, 1), self._nodes
             counted = all(_are_amounts(_subsample(x)) for x in levels if x is not None)
             return COUNTS if counted and not is_flow(self._signals) else PAIRS
+        if has_groups_or_counts(self._signals):
+            is_series = reason_for_steps(self._signals) and self._is_plainly_serial
+            return SERIES if is_series else SAMPLES
         if self._needs_interaction:
             return SERIES if self._is_plainly_serial else SAMPLES
         if are_events(self._signals):

@@ -10,6 +10,7 @@ from ...signals import (
     Signals,
     categories_of,
     covariates_of,
+    has_groups_or_counts,
     node_label,
     timeline_of,
     unannounced_nan,
@@ -59,6 +60,16 @@ def check_plain_numbers(model: Any, signals: Signals, allow_nan: bool = False) -
     message = unannounced_nan(signals)
     if message and not allow_nan:
         raise ValueError(f'{message} cost="auto" and "interaction" need no such flag.')
+
+
+def check_groups(model: Any, signals: Signals) -> None:
+    """Refuse groups and frequencies, if the model would ignore them."""
+    if has_groups_or_counts(signals) and not model._reads_groups:
+        raise ValueError(
+            f"{model!r} cannot allow for groups or frequencies. Use "
+            'cost="interaction" on node signals; or leave the groups out, and repeat each '
+            "row by its frequency."
+        )
 
 
 def check_same_levels(signals: Signals, fitted: Sequence[bool]) -> None:

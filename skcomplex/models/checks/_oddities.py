@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from ..._utils.typing import Floats
 from ..._utils.warn import warn
 from ...signals import (
     FEWEST_ROWS,
+    MOST_CATEGORIES,
     MOST_ROWS,
     Signals,
+    categories_of,
     is_code,
     is_symmetric,
     node_label,
@@ -21,6 +24,7 @@ from ._input import describe_value
 from ._redundancy import Redundancy
 
 ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uid)$)|[a-z]I[Dd]$")
+COUNT_NAME = re.compile(r"counts?|freq|frequency|n", re.IGNORECASE)
 #: A long table has a sample, a node or two, and a value.
 MOST_LONG_COLUMNS = 4
 
@@ -49,6 +53,30 @@ def warn_of_oddities(signals: Signals) -> None:
                     "subjects apart."
                 )
                 return
+
+
+def warn_of_like_rows(signals: Signals, outcome: object = None) -> None:
+    """Warn of repeated IDs without groups, and of a column of counts that is no outcome."""
+    values = values_on(signals, 0)
+    if values is None:
+        return
+    timeline = timeline_of(signals)
+    if timeline.repeats_ids:
+        warn(
+            "The index of X0 holds IDs that repeat, but the rows count as independent, which "
+            "can make false links. If the rows of an ID belong together, pass "
+            "Signals(X0, groups=X0.index); if not, use reset_index(drop=True)."
+        )
+    if timeline.counted or timeline.timed or timeline.listed:
+        return
+    node = _column_of_counts(signals) if isinstance(values, np.ndarray) else None
+    if node is None or outcome in (node, (signals.node_names or {node: node})[node]):
+        return
+    label = node_label(signals, node)
+    warn(
+        f"Column {label} looks like a count of like rows, and is read as a node. If it is "
+        f"one, pass Signals(X0, frequencies={label if signals.node_names else '...'})."
+    )
 
 
 def warn_of_plain_faults(signals: Signals) -> None:
@@ -132,6 +160,32 @@ def _is_long_table(values: Floats, names: Sequence[object] | None) -> bool:
         return True
     n_repeats = n_rows - np.unique(keys, axis=1).shape[1]
     return bool((np.diff(keys[0]) >= 0).all() and FEWEST_ROWS * n_repeats < n_rows)
+
+
+def _column_of_counts(signals: Signals) -> int | None:
+    """Return the node that counts the distinct combinations of the others, if one does."""
+    values = values_on(signals, 0)
+    n_nodes, n_rows = values.shape
+    if n_nodes < 3:
+        return None
+    names = [str(name) for name in signals.node_names or range(n_nodes)]
+    n_values = [len(np.unique(row)) for row in values[:, :MOST_ROWS]]
+    named = [k for k, name in enumerate(names) if COUNT_NAME.fullmatch(name)]
+    node = named[0] if named else int(np.argmax(n_values))
+    n_own = n_values.pop(node)
+    counts = values[node]
+    if node in categories_of(signals) or max(n_values) > min(MOST_CATEGORIES, n_rows / 2):
+        return None
+    if not ((counts >= 0) & (counts % 1 == 0)).all():
+        return None
+    if not named:
+        # Distinct rows say little unless they fill much of the grid. Even so, they may be
+        # a factorial design, but its measurements seldom differ as widely as counts do.
+        is_wide = names[node] == "size" or 2 * counts.std() > counts.mean()
+        if not (is_wide and n_own > max(n_values) and prod(n_values) <= 2 * n_rows):
+            return None
+    others = np.nan_to_num(np.delete(values, node, axis=0), nan=np.inf)
+    return node if np.unique(others, axis=1).shape[1] == n_rows else None
 
 
 def _is_id(name: object, row: Floats) -> bool:

@@ -31,7 +31,15 @@ from ...topology._indexing import locate, no_simplices, unique
 from .._base import Model
 from .._builtin import checked_simplices, task_for
 from .._fitted import FittedModel
-from ..checks import COUNTS, EPIDEMIC, SERIES, Diagnosis, Kind, warn_of_unused
+from ..checks import (
+    COUNTS,
+    EPIDEMIC,
+    SERIES,
+    Diagnosis,
+    Kind,
+    check_groups,
+    warn_of_unused,
+)
 from ..overlap._model import Overlap
 from ._cost_list import RoughnessCosts, rounded
 from ._fitted import FittedGaussian
@@ -74,6 +82,7 @@ class Smoothness(Model):
         )
 
     def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
+        check_groups(self, signals)
         return FittedGaussian.fit(signals, complex, self._kinds(signals))
 
     def _check_signals(self, signals: Signals) -> None:

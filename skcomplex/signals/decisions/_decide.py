@@ -57,6 +57,11 @@ class Reading:
 def _rows(signals: Signals, serial: bool | None) -> tuple[bool, list[str]]:
     """Return whether the rows are steps, and the sentences that say so."""
     timeline = timeline_of(signals)
+    if serial and timeline.counted:
+        raise ValueError(
+            "Rows with frequencies are no steps in time. Leave out the lag and serial=True, "
+            "or give each step a row of its own."
+        )
     if serial is None and (reason := reason_for_steps(signals)):
         serial = True
         sentences = [

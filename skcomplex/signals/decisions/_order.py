@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._utils.typing import Floats, Ints, Mask
 from .._signals import Signals
-from .._views import categories_of, timeline_of
+from .._views import categories_of, has_groups_or_counts, timeline_of
 from ..reading._arrays import dense
 from ._thresholds import CLEAR_Z, FEWEST_ROWS, MOST_ROWS
 
@@ -24,6 +24,8 @@ def reason_for_steps(signals: Signals) -> str | None:
         return "the index holds times"
     if timeline.listed:
         return "they come as recordings"
+    if has_groups_or_counts(signals):  # these explain why neighbouring rows are alike
+        return None
     values = _head(signals)
     if categories_of(signals) or values.shape[1] < FEWEST_ROWS or is_sorted(values):
         return None
@@ -38,6 +40,8 @@ def reason_for_steps(signals: Signals) -> str | None:
 
 def order_would_matter(signals: Signals) -> bool:
     """Tell whether several columns drift along the rows, although none is a sort key."""
+    if has_groups_or_counts(signals):
+        return False
     values = _head(signals)
     if categories_of(signals) or values.shape[1] < FEWEST_ROWS or is_sorted(values):
         return False
