@@ -25,6 +25,7 @@ class SignedCosts(NamedTuple):
     #: If the model has them: for each order, one value for each listed simplex.
     probabilities: Sequence[Floats] = ()
     p_values: Sequence[Floats] = ()
+    q_values: Sequence[Floats] = ()
 
 
 def sized_costs(
@@ -74,6 +75,7 @@ def sized_costs(
         rounding=rounding,
         probabilities=by_order(signed.probabilities),
         p_values=by_order(signed.p_values),
+        q_values=by_order(signed.q_values),
     )
 
 

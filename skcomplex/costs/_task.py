@@ -102,8 +102,9 @@ class Costs:
     rounding: float = 0.0
     #: By order, a list whose values are probabilities, where the model has them.
     probabilities: dict[int, Shortlist] = field(default_factory=dict)
-    #: Likewise for p-values. A simplex that is not listed was not tested.
+    #: Likewise for p- and q-values. A simplex that is not listed was not tested.
     p_values: dict[int, Shortlist] = field(default_factory=dict)
+    q_values: dict[int, Shortlist] = field(default_factory=dict)
 
     def objective(self, simplices: Sequence[Ints]) -> float:
         """Return the total cost of the simplices of each order."""

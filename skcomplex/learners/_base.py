@@ -266,7 +266,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         # Store.
         n_nodes, names = signals.n_nodes, signals.node_names
         evidence = [
-            Evidence.of(order, chosen, rivals.get(order), costs, n_nodes, runtime)
+            Evidence.of(order, chosen, rivals.get(order), costs, runtime)
             for order in range(1, len(chosen) + 1)
         ]
         complex = SimplicialComplex._of(n_nodes, without_violations(chosen), names)

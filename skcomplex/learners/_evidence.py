@@ -1,7 +1,6 @@
 """What a fit keeps of the evidence, and how a user sees it."""
 
 from collections.abc import Sequence
-from math import comb
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,7 +11,6 @@ from .._utils.runtime import Runtime
 from .._utils.typing import Floats, Ints, Mask
 from ..costs import Costs, cheapest_over
 from ..models import FittedModel
-from ..regression import benjamini_hochberg
 from ..solver import Shortlist
 from ..topology import SimplicialComplex
 from ..topology._export import to_frame
@@ -39,7 +37,6 @@ class Evidence(NamedTuple):
         chosen: Sequence[Ints],
         rivals: Shortlist | None,
         costs: Costs,
-        n_nodes: int,
         runtime: Runtime,
     ) -> Self:
         """Take the near misses from `rivals`, or else from what the fit has listed."""
@@ -60,13 +57,10 @@ class Evidence(NamedTuple):
         probabilities, p_values, q_values = np.full((3, len(simplices)), np.nan)
         if known := costs.probabilities.get(order):
             probabilities = np.nan_to_num(known.of(simplices), posinf=np.nan)
-        if tested := costs.p_values.get(order):
-            places = locate(simplices, tested.simplices)
-            corrected = benjamini_hochberg(tested.costs, comb(n_nodes, order + 1))
+        if order in costs.p_values:
             # A simplex that the screen passed over has shown nothing.
-            p_values, q_values = (
-                np.append(x, 1)[places] for x in (tested.costs, corrected)
-            )
+            p_values = costs.p_values[order].of(simplices).clip(max=1)
+            q_values = costs.q_values[order].of(simplices).clip(max=1)
         rows = np.argsort(exact, kind="stable")
         columns = exact, probabilities, p_values, q_values
         return cls(simplices[rows], rows < len(selected), *(x[rows] for x in columns))

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import stdtr, stdtrit
 
 from .._utils.optional import require
-from ..regression import benjamini_hochberg, two_sided_p
+from ..regression import benjamini_hochberg
 from ..topology._names import Names
 
 
@@ -22,6 +22,12 @@ class Effect(NamedTuple):
     coef: float
     #: NaN if the model has none.
     std_err: float
+    #: "linear", "log-odds" or "log rate".
+    scale: str = "linear"
+    #: The categories that `level` is compared with.
+    reference: str = ""
+    #: Of Student's t.
+    freedom: float = np.inf
 
 
 def effects_table(
@@ -36,8 +42,9 @@ def effects_table(
         columns=["target", *(f"source_{place}" for place in range(order))],
     )
     coef, std_err = np.array([(e.coef, e.std_err) for e in effects]).reshape(-1, 2).T
-    p_values = two_sided_p(coef / (std_err + 1e-300))
-    half_width = ndtri(0.975) * std_err
+    freedom = np.array([e.freedom for e in effects], dtype=float)
+    p_values = 2 * stdtr(freedom, -np.abs(coef) / (std_err + 1e-300))
+    half_width = stdtrit(freedom, 0.975) * std_err
     return table.assign(
         lag=np.array([e.lag for e in effects], dtype=np.int64),
         level=pandas.Series([e.level for e in effects], dtype=str),
@@ -47,4 +54,6 @@ def effects_table(
         ci_high=coef + half_width,
         p_value=p_values,
         q_value=benjamini_hochberg(p_values, n_searched),
+        scale=pandas.Series([e.scale for e in effects], dtype=str),
+        reference=pandas.Series([e.reference for e in effects], dtype=str),
     )

@@ -19,18 +19,27 @@ class Terms:
     widths: Ints
     #: Of shape (n_columns, n_rows).
     columns: Floats
+    #: The group of each row, if the rows of a group depend on each other.
+    groups: Ints | None = None
 
     @classmethod
-    def of(cls, groups: Mapping[Any, Floats]) -> Self:
+    def of(cls, named: Mapping[Any, Floats], groups: Ints | None = None) -> Self:
         """Join the columns (width, n_rows) of each name."""
-        widths = np.array([len(columns) for columns in groups.values()])
-        return cls(list(groups), widths, np.concatenate(list(groups.values())))
+        widths = np.array([len(columns) for columns in named.values()])
+        return cls(list(named), widths, np.concatenate(list(named.values())), groups)
 
     def only(self, kept: Mask) -> Self:
         """Return some of the terms."""
         names = list(compress(self.names, kept))
         columns = self.columns[kept.repeat(self.widths)]
-        return type(self)(names, self.widths[kept], columns)
+        return type(self)(names, self.widths[kept], columns, self.groups)
+
+    def on(self, rows: Mask) -> Self:
+        """Return the terms on some of the rows."""
+        if rows.all():
+            return self
+        groups = None if self.groups is None else self.groups[rows]
+        return type(self)(self.names, self.widths, self.columns.compress(rows, 1), groups)
 
     def among(self, names: Any) -> Mask:
         """Tell which terms have one of these names."""

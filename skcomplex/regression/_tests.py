@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from .._utils.typing import Floats, Mask
+from ._dependence import as_chi2, dependence_of, error_freedom
 from ._families import Gaussian
-from ._fitting import Fit, Quadratic, linear_predictors, outputs, regress
+from ._fitting import Fit, Quadratic, linear_predictors, regress
 
 #: Shrinkage gives a term's own inflation the weight n_rows / (n_rows + SHRINKAGE_ROWS).
 SHRINKAGE_ROWS = 3000
@@ -17,17 +18,6 @@ SHRINKAGE_ROWS = 3000
 LEAST_DOUBTFUL_Z, LARGEST_DOUBTFUL_Z = 3.5, 7.0
 #: A refit is worth its time if the likelihood ratio may exceed FACTOR * chi2 + MARGIN.
 REFIT_FACTOR, REFIT_MARGIN = 1.25, 1
-#: An autocorrelation is ignored below this size, or within so many standard errors of 0.
-LEAST_AUTOCORRELATION = 0.15
-AUTOCORRELATION_ERRORS = 4
-#: An autocorrelation is cut off here, so that the design effect stays finite.
-LARGEST_AUTOCORRELATION = 0.99
-#: Added to the design effect of autocorrelated rows, to be on the safe side.
-DESIGN_EFFECT_MARGIN = 0.2
-#: A block of serial rows is this many times as long as the design effect.
-BLOCK_FACTOR = 3
-#: Blocks are kept short enough that there are about this many at least.
-FEWEST_BLOCKS = 30
 
 
 class Statistics(NamedTuple):
@@ -40,7 +30,7 @@ class Statistics(NamedTuple):
     sign: Floats
     #: The statistic under the model's own variance.
     classical: Floats
-    #: By how much the dependence between neighbouring rows inflates the variance.
+    #: By how much the dependence between rows inflates the variance.
     dependence: Floats
     #: The coefficients with the term, less those without it (n_terms, n_coefficients).
     changes: Floats
@@ -69,11 +59,11 @@ def term_statistics(
     uses the residuals without the term, so one outlier cannot give a large z.
 
     The inflations of the terms in `shrink` are shrunk toward a common value. If the rows
-    are `serial`, the sandwich allows for autocorrelation. To save time, a term whose
+    are `serial` or in groups, the sandwich allows for that. To save time, a term whose
     classical z is below `least_z` keeps its classical statistic.
     """
     fit = quadratic.fit
-    classical, freedom, sign, changes = _classical(quadratic)
+    classical, freedom, sign, changes = classical_tests(quadratic)
     inflation, dependence = np.ones((2, len(classical)))
     tested = equivalent_z(classical, freedom) >= least_z
     if tested.any():
@@ -83,19 +73,17 @@ def term_statistics(
         active = quadratic.active[tested]
         scores[active] += _variances_along(shifts[:, active], fit)
         sandwich = np.einsum("tn,tn->t", scores, scores)
-        block_length = _block_length(fit) if serial else 1
-        if block_length > 1:
-            by_blocks = _block_squares(scores, block_length)
-            dependence[tested] = (by_blocks / (sandwich + 1e-300)).clip(1)
+        dependence[tested] = dependence_of(scores, fit, serial)
         n_rows = len(fit.response)
         sandwich *= dependence[tested] * n_rows / max(n_rows - len(fit.coefficients), 1)
         model_variance = classical[tested] * fit.family.scale**2 + 1e-300
         inflation[tested] = (sandwich / model_variance).clip(1)
-        if shrink is not None:
-            shrink = shrink & tested
-            if shrink.any():
-                inflation[shrink] = _shrunk(inflation[shrink], n_rows)
+        if shrink is not None and fit.terms.groups is None and (shrink & tested).any():
+            inflation[shrink & tested] = _shrunk(inflation[shrink & tested], n_rows)
     chi2 = classical / inflation
+    if fit.terms.groups is not None:  # few groups leave the variance itself uncertain
+        plain, chi2 = chi2, as_chi2(chi2, freedom, error_freedom(fit))
+        dependence *= ((plain + 1e-9) / (chi2 + 1e-9)).clip(1)
     return Statistics(chi2, freedom, sign, classical, dependence, changes)
 
 
@@ -138,29 +126,6 @@ def with_likelihood_ratios(
     return statistics._replace(chi2=chi2)
 
 
-def robust_covariance(fit: Fit, serial: bool = False) -> Floats:
-    """Return the sandwich covariance (HC1) of the coefficients; by blocks, if `serial`."""
-    inverse = np.linalg.inv(Quadratic.about(fit, fit.terms).information)
-    n_rows, n_coefficients = len(fit.response), len(fit.coefficients)
-    scores = np.empty((n_coefficients, n_rows))
-    parts = outputs(fit.family, fit.terms.columns)
-    for (places, columns), residuals in zip(parts, fit.derivatives.residuals):
-        scores[places] = columns * residuals
-    block_length = _block_length(fit) if serial else 1
-    if block_length > 1:
-        scores = np.add.reduceat(scores, np.arange(0, n_rows, block_length), axis=1)
-    if n_rows <= n_coefficients:
-        return np.full_like(inverse, np.nan)
-    covariance = inverse @ (scores @ scores.T) @ inverse
-    covariance *= n_rows / (n_rows - n_coefficients)
-    if fit.family.is_categorical:
-        # An empty cell leaves no residual, so the sandwich alone would call it certain.
-        # In each direction, the variance is therefore at least half the model's.
-        excess, axes = np.linalg.eigh(inverse / 2 - covariance)
-        covariance += (axes * excess.clip(0)) @ axes.T
-    return covariance
-
-
 def equivalent_z(chi2: Floats, freedom: Floats) -> Floats:
     """Return the z >= 0 whose two-sided p-value is that of a chi-square."""
     z = np.sqrt(np.maximum(chi2, 0))
@@ -179,22 +144,7 @@ def two_sided_p(z: Floats) -> Floats:
     return 2 * ndtr(-np.abs(z))
 
 
-def design_effect(residuals: Floats) -> float:
-    """Return the factor by which autocorrelated residuals may inflate a variance.
-
-    It is (1 + r²) / (1 - r²) and a margin, as for two AR(1) series with correlation r.
-    The residuals have shape (n_outputs, n_rows).
-    """
-    products = np.einsum("kn,kn->", residuals[:, 1:], residuals[:, :-1])
-    correlation = float(abs(products) / (np.square(residuals).sum() + 1e-300))
-    by_chance = AUTOCORRELATION_ERRORS / np.sqrt(residuals.shape[1] + 1)
-    if correlation < max(LEAST_AUTOCORRELATION, by_chance):
-        return 1.0
-    capped = min(correlation, LARGEST_AUTOCORRELATION)
-    return (1 + correlation**2) / (1 - capped**2) + DESIGN_EFFECT_MARGIN
-
-
-def _classical(quadratic: Quadratic) -> tuple[Floats, Floats, Floats, Floats]:
+def classical_tests(quadratic: Quadratic) -> tuple[Floats, Floats, Floats, Floats]:
     """Return `classical`, `freedom`, `sign` and `changes`, as `Statistics` defines them.
 
     An inactive term gets the score test, g' S⁻¹ g, where g is its gradient and S its
@@ -237,22 +187,6 @@ def _variances_along(shifts: Floats, fit: Fit) -> Floats:
         count = 1 if k == j else 2  # (j, k) adds the same as (k, j)
         total += shifts[k] * shifts[j] * (count * fit.derivatives.weights(k, j))
     return total
-
-
-def _block_length(fit: Fit) -> int:
-    """Return how many consecutive rows to sum, so that the sums are about independent."""
-    length = round(BLOCK_FACTOR * design_effect(fit.derivatives.residuals))
-    if length <= BLOCK_FACTOR:
-        return 1
-    return min(length, len(fit.response) // FEWEST_BLOCKS + 1)
-
-
-def _block_squares(scores: Floats, length: int) -> Floats:
-    """Return for each term the sum of squares of its scores' sums over blocks."""
-    # A true effect gives the scores a mean, which would pass for autocorrelation.
-    centred = scores - scores.mean(axis=1, keepdims=True)
-    sums = np.add.reduceat(centred, np.arange(0, scores.shape[1], length), axis=1)
-    return np.square(sums).sum(axis=1)
 
 
 def _shrunk(inflation: Floats, n_rows: int) -> Floats:

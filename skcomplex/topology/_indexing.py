@@ -14,9 +14,6 @@ from numpy.typing import NDArray
 
 from .._utils.typing import Ints, Mask
 
-#: The number of integers that one piece of work handles, to bound memory.
-PIECE = 2**19
-
 
 def no_simplices(order: int) -> Ints:
     """Return the empty simplex array of an order."""

@@ -30,11 +30,6 @@ TABLE = pd.DataFrame(X, list("wxyz"), ["a", "b"]).assign(id=list("qpqr"), k=[2, 
 NODES = TABLE[["a", "b"]]
 
 
-@pytest.fixture(autouse=True)
-def interaction_reads_groups(monkeypatch):
-    monkeypatch.setattr(Interaction, "_reads_groups", True)
-
-
 def auto():
     return JointSimplicialLearner(cost="auto")
 

@@ -12,6 +12,7 @@ from ..checks import (
     SERIES,
     Diagnosis,
     Kind,
+    check_groups,
     check_limit,
     check_node_signals,
     warn_of_doubtful_order,
@@ -51,6 +52,7 @@ class Contagion(SignedModel):
     """
 
     def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
+        check_groups(self, signals)
         return FittedContagion.fit(signals, complex)
 
     def _check_size(self, n_nodes: int, n_samples: int) -> None:

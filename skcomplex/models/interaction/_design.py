@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils.typing import Floats, Ints, Mask
-from ...regression import Curve, Family, Gaussian, Terms, tensor_product
+from ...regression import Curve, Family, Fit, Gaussian, Terms, tensor_product
 from ._prepare import Preparation, Prepared, response_steps
 from ._ranks import on_scale
 
@@ -16,8 +17,13 @@ from ._ranks import on_scale
 RIDGE = 1.0
 #: A product with more coefficients than this is not fitted.
 MOST_COEFFICIENTS = 400
+#: A regression takes terms that it has no evidence for only if each coefficient has so many
+#: rows.
+ROWS_PER_COEFFICIENT = 4
 #: A regression keeps at least this share of its rows, whatever its sources miss.
 FEWEST_KEPT = 0.25
+#: A batch of terms has this many columns, or as many as the fit if that has more.
+BATCH_COLUMNS = 30
 #: How many numbers the curves' columns may take up in memory.
 CACHED_VALUES = 4 * 10**7
 #: A rough number of columns of one curve, for estimates of memory.
@@ -65,6 +71,7 @@ class Design:
         n_cached = max(CACHED_VALUES // (CURVE_WIDTH * len(self.steps)), 1)
         self.curve_columns = lru_cache(n_cached)(self._curve_columns)
         self._adjustments = prepared.adjustments[:, self.steps]
+        self.groups = None if prepared.groups is None else prepared.groups[self.steps]
 
     @cached_property
     def sources_float32(self) -> np.ndarray:
@@ -109,19 +116,21 @@ class Design:
         adjustment = self._adjustments
         if self.adjusts_baseline(node):
             adjustment = np.vstack([adjustment, self.baseline(node)])
-        groups = {ADJUSTMENT: adjustment}
+        named = {ADJUSTMENT: adjustment}
         for term in names:
             columns = self.columns(term)
             if len(columns):
-                groups[term] = columns
-        terms = Terms.of(groups)
-        if rows.all():
-            return terms
-        return Terms(terms.names, terms.widths, terms.columns.compress(rows, axis=1))
+                named[term] = columns
+        return Terms.of(named, self.groups).on(rows)
 
     def columns(self, term: Term) -> Floats:
         """Return the columns (width, n_steps) of a term."""
         return term_columns(term, self._source, self.curve_columns)
+
+    def has_room(self, node: int, n_columns: int, rows: Mask) -> bool:
+        """Tell whether the rows allow for so many columns in a node's regression."""
+        size = (n_columns + len(self._adjustments)) * self.family(node).n_slopes
+        return bool(size <= min(rows.sum() / ROWS_PER_COEFFICIENT, MOST_COEFFICIENTS))
 
     def adjusts_baseline(self, node: int) -> bool:
         """Tell whether a node's baseline enters its regression as a covariate.
@@ -144,6 +153,12 @@ class Design:
         """Return the products of these pairs of sources, unless they are too large."""
         sizes = self.widths[pairs].prod(axis=1) * self.family(node).n_slopes
         return self.at_each_delay(PRODUCT, pairs[sizes <= MOST_COEFFICIENTS].tolist())
+
+    def batches(self, terms: list[Term], fit: Fit) -> list[list[Term]]:
+        """Split terms into batches of about the size of a fit, to test them against it."""
+        sizes = np.array([self.widths[list(term.sources)].prod() for term in terms])
+        numbers = sizes.cumsum() // max(len(fit.terms.columns), BATCH_COLUMNS)
+        return [list(compress(terms, numbers == number)) for number in np.unique(numbers)]
 
     def curved_terms(self, node: int, lines: Iterable[Term]) -> list[Term]:
         """Return the nonlinear terms of these lines' sources.

@@ -35,7 +35,7 @@ def weights_of(
     weights = np.zeros(len(simplices))
     for row, simplex in enumerate(simplices.tolist()):
         negative_squares = all_squares = 0.0
-        for target, terms in _terms_of(simplex, len(preparation.delays)):
+        for target, terms in _terms_of(simplex, preparation):
             equation = equations[target]
             target_scale = as_target[target]
             squares = 0.0
@@ -51,7 +51,7 @@ def weights_of(
                     if len(coefficients):
                         by_column = coefficients.reshape(-1, target_scale.shape[1])
                         squares += np.square(by_column @ target_scale.T).sum()
-            weights[row] += np.sqrt(squares) / len(simplex)
+            weights[row] += np.sqrt(squares) / sum(map(preparation.predicts, simplex))
             all_squares += squares
         signed = not any(
             sources[node].has_levels or targets[node].has_levels for node in simplex
@@ -71,13 +71,14 @@ def effects_of(
     names = complex.node_names or range(complex.n_nodes)
     effects: list[Effect] = []
     for simplex in complex.simplices(order).tolist():
-        for target, terms in _terms_of(simplex, len(preparation.delays)):
+        for target, terms in _terms_of(simplex, preparation):
             equation = equations[target]
             for term in terms:
                 if term in equation.places:
                     effects += _term_effects(term, target, equation, preparation, names)
     # The q-values allow for the coefficients of all simplices, chosen or not.
-    n_terms = (order + 1) * comb(complex.n_nodes, order + 1) * len(preparation.delays)
+    n_targets = complex.n_nodes if preparation.outcome is None else 1
+    n_terms = n_targets * comb(complex.n_nodes - 1, order) * len(preparation.delays)
     mean_width = np.diff(preparation.nodes.starts).mean()
     n_searched = n_terms * mean_width ** (order + 1)
     return effects_table(effects, order, complex.node_names, n_searched)
@@ -102,20 +103,42 @@ def _term_effects(
     coefficients = to_units @ equation.of(term)
     variances = ((to_units @ equation.covariance[place, place]) * to_units).sum(axis=1)
     node_names = [names[node] for node in (*term.sources, target)]
-    combinations = product(*map(_levels, codings, node_names))
+    all_levels = list(map(_levels, codings, node_names))
+    combinations = product(*(levels[1:] or [""] for levels in all_levels))
+    references = (levels[0] for levels in (all_levels[-1], *all_levels[:-1]) if levels)
+    reference, family = ", ".join(references), equation.family
+    scale = "log-odds" if family.is_categorical else "log rate"
+    if isinstance(family, Gaussian):
+        scale = "linear"
     lag = preparation.reported_lag(term.delay)
     for levels, coefficient, variance in zip(combinations, coefficients, variances):
         *source_levels, target_level = levels
         text = ", ".join(level for level in (target_level, *source_levels) if level)
-        yield Effect(target, term.sources, lag, text, coefficient, np.sqrt(variance))
+        error = np.sqrt(variance)
+        yield Effect(
+            target,
+            term.sources,
+            lag,
+            text,
+            coefficient,
+            error,
+            scale,
+            reference,
+            equation.freedom,
+        )
 
 
-def _terms_of(simplex: list[int], n_delays: int) -> Iterator[tuple[int, list[Term]]]:
-    """Yield each node of a simplex, and the simplex's terms in its equation."""
-    for target in simplex:
+def _terms_of(
+    simplex: list[int], preparation: Preparation
+) -> Iterator[tuple[int, list[Term]]]:
+    """Yield each predicted node of a simplex, and the simplex's terms in its equation."""
+    for target in filter(preparation.predicts, simplex):
         others = tuple(node for node in simplex if node != target)
         shape = LINE if len(others) == 1 else PRODUCT
-        yield target, [Term(shape, others, delay) for delay in range(n_delays)]
+        yield (
+            target,
+            [Term(shape, others, delay) for delay in range(len(preparation.delays))],
+        )
 
 
 def _curves_of(term: Term, target: int) -> list[Term]:
@@ -170,9 +193,7 @@ def _target_units(coding: Coding) -> Floats:
 
 
 def _levels(coding: Coding, name: Any) -> list[str]:
-    if not coding.has_levels:
-        return [""]
-    return [f"{name}={level}" for level in coding.level_names()[1:]]
+    return [f"{name}={level}" for level in coding.level_names() if coding.has_levels]
 
 
 def _kronecker(factors: list[Floats]) -> Floats:

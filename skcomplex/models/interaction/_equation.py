@@ -1,6 +1,6 @@
 """One node's regression on a given complex, in the scale of the prepared data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +12,7 @@ from ...regression import (
     Family,
     Fit,
     Quadratic,
+    error_freedom,
     linear_predictors,
     regress,
     robust_covariance,
@@ -44,6 +45,8 @@ class Equation:
     places: dict[Term, slice]
     coefficients: Floats
     covariance: Floats
+    #: The degrees of freedom of that estimate.
+    freedom: float
     #: The means of the adjustment's columns.
     mean_adjustment: Floats
     #: The share of the response's variance that the terms explain.
@@ -51,15 +54,36 @@ class Equation:
     converged: bool
 
     @classmethod
-    def fit(cls, design: Design, node: int, neighbours: Ints, pairs: Ints) -> Self:
-        """Regress on neighbours (m, 1), products of pairs (t, 2), and any clear curves."""
+    def fit(
+        cls,
+        design: Design,
+        node: int,
+        neighbours: Ints,
+        pairs: Ints,
+        confounders: Sequence[Ints] = (),
+    ) -> Self:
+        """Regress on neighbours (m, 1), products of pairs (t, 2), and any clear curves.
+
+        Of the sets of `confounders`, the first for which the rows allow is adjusted for.
+        """
         preparation = design.preparation
         own = [] if preparation.simultaneous else [[node]]
         lines = design.at_each_delay(LINE, neighbours.tolist() + own)
-        names = lines + design.products(node, pairs)
         sources = {(term.delay, term.sources[0]) for term in lines}
         most_complete_first = sorted(sources, key=lambda s: design.missing[s].sum())
         rows = design.complete_rows(node, most_complete_first)
+        n_columns = design.widths[pairs].prod(axis=1).sum()
+        for nodes in confounders:
+            if design.has_room(
+                node, design.n_delays * (n_columns + design.widths[nodes].sum()), rows
+            ):
+                lines = list(
+                    dict.fromkeys(
+                        lines + design.at_each_delay(LINE, nodes[:, None].tolist())
+                    )
+                )
+                break
+        names = lines + design.products(node, pairs)
         response = design.response(node)[rows]
         terms = design.terms(node, names, rows)
         fit = regress(design.family(node), terms, response, WEAK_RIDGE)
@@ -82,6 +106,7 @@ class Equation:
             places,
             fit.coefficients,
             covariance,
+            error_freedom(fit),
             means,
             explained,
             fit.converged,

@@ -12,11 +12,6 @@ from ._design import Design
 
 #: No model is exact, so partial correlations of about this size count as chance.
 NULL_CORRELATION = 0.008
-#: The largest of a triple's three |z| is lowered by DISCOUNT, for being the best of three,
-#: and counts for at most LARGEST_BONUS more than the second largest. Both were chosen on
-#: the measured tables and the pairwise trees.
-DISCOUNT = 0.75
-LARGEST_BONUS = 1.5
 #: The share of an edge's significance level that is spent on its curved terms.
 CURVED_SHARE_OF_LEVEL = 0.1
 
@@ -31,6 +26,12 @@ class Tests:
     signed: Mask
     #: For pairs, the z of their curved terms (n_simplices, n_terms); 0 if not tried.
     curved: Floats | None = None
+
+    @classmethod
+    def of_terms(cls, z: list[float], design: Design) -> Self:
+        """Return the tests of one regression, in the order of `Design.at_each_delay`."""
+        by_delay = np.reshape(z, (design.n_delays, -1)).T
+        return cls(by_delay[:, None], np.ones(len(by_delay), dtype=bool))
 
     def scaled(self, factor: float) -> Self:
         """Return the tests with each statistic multiplied."""
@@ -63,7 +64,7 @@ class Tests:
         return np.minimum(p_values, 1)
 
 
-class Evidence(NamedTuple):
+class Findings(NamedTuple):
     """The statistics behind the costs, and the p-values of the pairs and the triples."""
 
     pairs: Tests
@@ -76,13 +77,14 @@ class Evidence(NamedTuple):
         design: Design,
         pair_z: Floats,
         product_z: Floats,
+        departures: Floats,
         pairs: Ints,
         triples: Ints,
     ) -> Self:
         """Combine the z that the regressions give to each pair, and to each triple.
 
         `pair_z` has shape (n_shapes, n_pairs, 2, n_delays), with the lines first, and
-        `product_z` has shape (n_triples, 3, n_delays).
+        `product_z` has shape (n_triples, 3, n_delays). For `departures` see `joint_z`.
         """
         target_widths = np.diff(design.preparation.targets.starts)
         one_column = (design.widths == 1) & (target_widths == 1)
@@ -94,24 +96,30 @@ class Evidence(NamedTuple):
             of_pairs = replace(of_pairs, z=of_pairs.z.mean(axis=1, keepdims=True))
             faces = locate(faces_of(triples), pairs)
             weakest_edges = np.abs(of_pairs.z[faces, 0, 0]).min(axis=1)
-            z, triple_p = _two_of_three(product_z[..., 0], weakest_edges)
+            z = joint_z(product_z[..., 0], departures, weakest_edges)
             of_triples = replace(of_triples, z=z[:, None, None])
-        else:
-            triple_p = of_triples.p_values()
         factor = 1 / np.sqrt(1 + len(design.steps) * NULL_CORRELATION**2)
-        p_values = of_pairs.p_values(), triple_p
+        p_values = of_pairs.p_values(), of_triples.p_values()
         return cls(of_pairs.scaled(factor), of_triples.scaled(factor), p_values)
 
 
-def _two_of_three(z: Floats, weakest_edges: Floats) -> tuple[Floats, Floats]:
-    """Return one z and one p-value for each triple, given those (m, 3) of its regressions.
+def joint_z(products: Floats, departures: Floats, weakest_edges: Floats) -> Floats:
+    """Return one z for each triple within a row, given those (m, 3) of its regressions.
 
-    Even in a pairwise model, the regression of a node on two of its neighbours may need
-    their product. So a second regression must agree: the test of partial conjunction.
-    The z is the second largest, plus a bonus from the largest. The bonus is limited by
-    the |z| of the weakest edge, so that a chain, whose ends are not linked, gets little.
+    A triple is hollow if a measured node is a plain sum of the other two, with noise that
+    depends on neither; `departures` speak against that, and are NaN for other nodes. One
+    regression may need a product even in a pairwise model, so a second must agree. There a
+    changing spread counts up to the z of the weakest edge, which leaves a chain hollow.
     """
-    _, second, best = np.sort(np.abs(z), axis=1).T
-    bonus = np.minimum(np.minimum(second, weakest_edges / 2), LARGEST_BONUS)
-    joined = np.clip(best - DISCOUNT, second, second + bonus)
-    return joined, np.minimum(2 * two_sided_p(second), 1)
+    products = np.abs(products)
+    support = np.maximum(
+        products, np.minimum(np.nan_to_num(departures), weakest_edges[:, None])
+    )
+    return np.fmin.reduce(
+        [products.max(axis=1), np.median(support, axis=1), *departures.T]
+    )
+
+
+def others_than(node: int, simplices: Ints) -> Ints:
+    """Return the other nodes of simplices that all hold this node."""
+    return simplices[simplices != node].reshape(-1, simplices.shape[1] - 1)

@@ -1,62 +1,58 @@
 """The regressions on a learned complex: score, weights, effects, and filling in."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._utils.typing import Floats
 from ...regression import Gaussian
-from ...signals import Signals
+from ...signals import Signals, written_out
 from ...topology import SimplicialComplex
 from .._fitted import FittedModel, decline
 from ._design import Design
 from ._effects import effects_of, weights_of
 from ._equation import Equation
 from ._impute import Completion
-from ._prepare import Preparation, Prepared
+from ._prepare import Preparation
 from ._profile import Profile, profile_of
-from ._system import System
+from ._system import System, adjusted_equations
 
 
 class FittedInteraction(FittedModel):
-    """An equation for each node.
-
-    With more nodes than steps, the equations are slow to fit and the data are small. They
-    are then fitted only when they are needed, or before pickling.
-    """
+    """An equation for each node, fitted when it is first needed, or before pickling."""
 
     def __init__(
         self, preparation: Preparation, signals: Signals, complex: SimplicialComplex
     ) -> None:
         self.preparation = preparation
         self.complex = complex
-        prepared = preparation.apply(signals)
-        self._state: Prepared | System = prepared
-        if signals.n_nodes <= len(prepared.timeline.steps):
-            self._system()
+        self._prepared = preparation.apply(signals)
 
+    @cached_property
     def _system(self) -> System:
-        """Return the equations, and let go of the signals."""
-        state = self._state
-        if isinstance(state, Prepared):
-            state = self._state = System.fit(self.preparation, state, self.complex)
-        return state
+        return System.fit(self.preparation, self._prepared, self.complex)
+
+    @cached_property
+    def _adjusted(self) -> list[Equation]:
+        return adjusted_equations(Design(self.preparation, self._prepared), self.complex)
 
     def __getstate__(self) -> dict[str, object]:
-        self._system()
-        return vars(self)
+        """Return the equations without the signals."""
+        names = "preparation", "complex", "_system", "_adjusted"
+        return {name: getattr(self, name) for name in names}
 
     def score(self, signals: Signals) -> float:
-        system = self._system()
-        design = Design(self.preparation, self.preparation.apply(signals))
+        system = self._system
+        design = Design(self.preparation, self.preparation.apply(written_out(signals)))
         design.curves |= system.curves
         design.sources.clip(
             -system.source_limits, system.source_limits, out=design.sources
         )
         total = 0.0
         for node, coding in enumerate(self.preparation.targets.codings):
-            if coding.varies:
+            if coding.varies and self.preparation.predicts(node):
                 equation = system.equations[node]
                 rows = design.complete_rows(node, [])
                 response = design.response(node)[rows]
@@ -74,30 +70,30 @@ class FittedInteraction(FittedModel):
         if order not in (1, 2):
             return super().weights(order)
         return weights_of(
-            self.complex.simplices(order), self._system().equations, self.preparation
+            self.complex.simplices(order), self._system.equations, self.preparation
         )
 
     def effects(self, order: int) -> Any:
         if order not in (1, 2):
             decline(self, f"effects of order {order}", "Ask for 1 or 2.")
-        return effects_of(self.complex, order, self._system().equations, self.preparation)
+        return effects_of(self.complex, order, self._adjusted, self.preparation)
 
     def impute(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:
             decline(self, "way to impute with targets", "Fit it without them.")
-        return self._completed(signals, self._system().imputing_equations).imputed()
+        return self._completed(signals, self._system.imputing_equations).imputed()
 
     def denoise(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:  # the equations say nothing of the nodes
             return signals
-        return self._completed(signals, self._system().equations).denoised()
+        return self._completed(signals, self._system.equations).denoised()
 
     def transform(self, signals: Signals) -> Signals:
         return self.denoise(signals)
 
     def _profile(self, signals: Signals, target: int, first: int, second: int) -> Profile:
         """Return what `plot_interaction` draws."""
-        system = self._system()
+        system = self._system
         return profile_of(
             system.equations[target],
             self.preparation,
@@ -107,7 +103,7 @@ class FittedInteraction(FittedModel):
         )
 
     def _completed(self, signals: Signals, equations: Sequence[Equation]) -> Completion:
-        system = self._system()
+        system = self._system
         completion = Completion(
             self.preparation, equations, system.curves, system.source_limits, signals
         )

@@ -10,8 +10,9 @@ from ..._utils.checks import check_count, check_option
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats, Ints
 from ...costs import SignedCosts, Task, most_similar, next_in_order
-from ...signals import Signals, remembered, timeline_of
+from ...signals import Signals, remembered, timeline_of, written_out
 from ...topology import SimplicialComplex
+from ...topology._names import as_rows, node_indices
 from .._base import Decisions
 from .._builtin import SignedModel
 from .._fitted import FittedModel
@@ -28,8 +29,9 @@ from ..checks import (
 )
 from ._design import Design, robust_design
 from ._fitted import FittedInteraction
+from ._outcome import outcome_costs
 from ._prepare import Preparation, response_steps
-from ._select import Selection, costs_without_evidence, too_wide_for_the_time
+from ._select import Rounds, costs_without_evidence, too_wide_for_the_time
 
 #: Nodes times samples times lags. A fit holds about twelve arrays of this size.
 MOST_VALUES = 10**8
@@ -57,6 +59,9 @@ class Interaction(SignedModel):
     column_types : dict, optional
         For nodes by name or position, the type to use in the place of the inferred one:
         "continuous", "binary", "count", "ordinal" or "categorical".
+    outcome : str or int, optional
+        The one node to explain, by name or position. Its regression on all others then
+        decides alone, and what has a q-value below 0.05 is selected.
     serial : bool, optional
         Whether the rows at ``lag=0`` are steps in time, whose trends, cycles and own past
         are then taken out. By default they are if an index of times, recordings or
@@ -75,20 +80,26 @@ class Interaction(SignedModel):
     True
     """
 
-    _reads_tables = True
+    _reads_tables = _reads_groups = True
 
     def __init__(
         self,
         lag: int = 0,
         column_types: Mapping[Any, str] | None = None,
         *,
+        outcome: str | int | None = None,
         serial: bool | None = None,
     ) -> None:
         self.lag = lag
         self.column_types = column_types
+        self.outcome = outcome
         self.serial = serial
 
+    def simplex_costs(self, signals: Signals, simplices: Ints) -> Floats:
+        return super().simplex_costs(written_out(signals), simplices)
+
     def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
+        signals = written_out(signals)
         return FittedInteraction(self._preparation(signals), signals, complex)
 
     def _check_size(self, n_nodes: int, n_samples: int) -> None:
@@ -120,8 +131,9 @@ class Interaction(SignedModel):
     def _nearest_nodes(self, signals: Signals, k: int, runtime: Runtime) -> Ints:
         if too_wide_for_the_time(signals.n_nodes, runtime):
             return next_in_order(signals.n_nodes, k)
-        design = self._design(signals)
-        sources, targets = design.preparation.nodes, design.preparation.targets
+        preparation = self._preparation(signals)
+        design = robust_design(preparation, preparation.apply(signals))
+        sources, targets = preparation.nodes, preparation.targets
         responses = design.response_columns()
 
         def strengths(nodes: Ints) -> Floats:
@@ -138,17 +150,24 @@ class Interaction(SignedModel):
     def _signed_costs(self, task: Task) -> SignedCosts:
         if too_wide_for_the_time(task.n_nodes, task.runtime):
             return costs_without_evidence(task)
-        design = self._design(task.signals)
-        return Selection(design, task).run()
-
-    def _design(self, signals: Signals) -> Design:
-        preparation = self._preparation(signals)
-        return robust_design(preparation, preparation.apply(signals))
+        preparation = self._preparation(task.signals)
+        prepared = preparation.apply(task.signals)
+        if preparation.outcome is not None:
+            return outcome_costs(Design(preparation, prepared), preparation.outcome, task)
+        return Rounds(preparation, prepared, task).run()
 
     def _preparation(self, signals: Signals) -> Preparation:
         """Return that of the fit that these signals belong to; else decide on them."""
         serial = True if self._lag else self.serial
-        decide = partial(Preparation.fit, signals, self._lag, self.column_types, serial)
+        outcome = None
+        if self.outcome is not None:
+            row = as_rows([[self.outcome]], 1, "outcome")
+            outcome = node_indices(
+                row, signals.n_nodes, signals.node_names, "outcome"
+            ).item()
+        decide = partial(
+            Preparation.fit, signals, self._lag, self.column_types, serial, outcome
+        )
         return remembered(signals, self._key, decide)
 
     @property

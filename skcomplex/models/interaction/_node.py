@@ -1,7 +1,6 @@
 """One node's regression during the selection: its stepwise choice of terms, and their z."""
 
 from collections.abc import Iterable
-from itertools import compress
 
 import numpy as np
 from scipy.special import chdtri
@@ -9,6 +8,7 @@ from scipy.special import chdtri
 from ..._utils.typing import Floats, Ints, Mask
 from ...regression import (
     Fit,
+    Gaussian,
     Quadratic,
     Statistics,
     Terms,
@@ -18,7 +18,7 @@ from ...regression import (
     two_sided_p,
     with_likelihood_ratios,
 )
-from ._design import LINE, PRODUCT, RIDGE, SPLINE, SQUARE, Design, Term
+from ._design import ADJUSTMENT, LINE, PRODUCT, RIDGE, SPLINE, SQUARE, Design, Term
 from ._screen import RESCREEN, Screen, terms_above, whitened_residuals
 
 #: The z² that a term of a selected simplex needs to be in the regression: Akaike's.
@@ -37,8 +37,6 @@ CLEAR_Z = 3
 CLEAR_IMPROVEMENT = 0.9
 #: A node with fewer known values gets no regression.
 FEWEST_ROWS = 4
-#: A batch of products has this many columns, or as many as the fit if that has more.
-BATCH_COLUMNS = 30
 #: Where each shape of a pair's terms goes in `pair_z`. A product is with the node itself.
 PAIR_SHAPES = {LINE: 0, SQUARE: 1, SPLINE: 2, PRODUCT: 3}
 
@@ -64,6 +62,7 @@ class NodeRegression:
         #: The z of each term that was last tested, and its `Statistics.correction`.
         self._z: dict[Term, float] = {}
         self._corrections: dict[Term, float] = {}
+        self._departures: dict[Term, float] = {}
         n_delays = self._design.n_delays
         #: For each shape, delay and input, the statistic of its term.
         self.pair_z = np.zeros((len(PAIR_SHAPES), n_delays, len(self.inputs)))
@@ -98,7 +97,7 @@ class NodeRegression:
         if not (self.settled and self._has_tried(favoured, may_enter)):
             self._reselect(lines, favoured, may_enter)
         if untested := [term for term in products if term not in self._z]:
-            self._test(untested)
+            self._z |= self._tests(design, *self._current_fit(), untested)
 
     def product_z(self, pairs: Ints) -> Floats:
         """Return the statistics (m, n_delays) of the products of these pairs of nodes."""
@@ -143,18 +142,67 @@ class NodeRegression:
         quadratic, statistics = self._choose(fit, terms, thresholds)
         self._record(quadratic, statistics, rows)
 
-    def _test(self, products: list[Term]) -> None:
-        """Test each product against the current fit. Small batches keep the matrices small."""
-        fit, rows = self._current_fit()
-        sizes = self._design.widths[[term.sources for term in products]].prod(axis=1)
-        batch_of = sizes.cumsum() // max(len(fit.terms.columns), BATCH_COLUMNS)
-        for number in np.unique(batch_of):
-            batch = list(compress(products, batch_of == number))
-            terms = self._design.terms(self.node, self._active + batch, rows)
+    def departures(self, pairs: Ints, plain: Design | None) -> Floats:
+        """Return the z against a plain sum of each pair of sources; NaN unless measured.
+
+        It is the larger z of their product, and of a spread that changes with either. A
+        sum is one on a single scale, so the lower z counts if the `plain` one is given.
+        """
+        if self.idle or not isinstance(self._family, Gaussian):
+            return np.full(len(pairs), np.nan)
+        products = self._design.at_each_delay(PRODUCT, pairs.tolist())
+        new = [
+            term for term in products if term in self._z and term not in self._departures
+        ]
+        if new:
+            fit, rows = self._current_fit()
+            z = np.maximum(
+                np.abs([self._z[term] for term in new]),
+                self._spreads(self._design, fit, rows, new),
+            )
+            if plain:
+                lines = [Term(LINE, (source,)) for term in new for source in term.sources]
+                terms = plain.terms(self.node, self._active + lines, rows)
+                fit = regress(self._family, terms, plain.response(self.node)[rows], RIDGE)
+                tests = self._tests(plain, fit, rows, new)
+                z = z.clip(
+                    max=np.maximum(
+                        np.abs([tests[term] for term in new]),
+                        self._spreads(plain, fit, rows, new),
+                    )
+                )
+            self._departures |= dict(zip(new, z.tolist()))
+        return np.array([self._departures.get(term, np.nan) for term in products])
+
+    def _spreads(
+        self, design: Design, fit: Fit, rows: Mask, products: list[Term]
+    ) -> Floats:
+        """Return the larger z of the absolute residual on either source of each product."""
+        sources, places = np.unique(
+            [term.sources for term in products], return_inverse=True
+        )
+        terms = design.terms(
+            self.node, [Term(LINE, (s,)) for s in sources.tolist()], rows
+        )
+        spread = np.abs(fit.derivatives.residuals[0]) / np.sqrt(fit.family.scale)
+        constant = regress(
+            Gaussian(), terms.only(terms.among([ADJUSTMENT])), spread, RIDGE
+        )
+        z = term_statistics(Quadratic.about(constant, terms), None, self._serial).z[1:]
+        return np.abs(z)[places.reshape(-1, 2)].max(axis=1)
+
+    def _tests(
+        self, design: Design, fit: Fit, rows: Mask, products: list[Term]
+    ) -> dict[Term, float]:
+        """Return the z of each product against a fit."""
+        z: dict[Term, float] = {}
+        for batch in design.batches(products, fit):
+            terms = design.terms(self.node, fit.terms.names[1:] + batch, rows)
             quadratic = Quadratic.about(fit, terms)
             statistics = term_statistics(quadratic, None, self._serial, NEGLIGIBLE_Z)
             statistics = with_likelihood_ratios(quadratic, statistics, ~quadratic.active)
-            self._z |= dict(zip(batch, statistics.z[-len(batch) :].tolist()))
+            z |= dict(zip(terms.names, statistics.z.tolist()))
+        return {term: z[term] for term in products}
 
     def _current_fit(self) -> tuple[Fit, Mask]:
         rows = self._design.complete_rows(self.node, self._needed)
@@ -206,6 +254,7 @@ class NodeRegression:
         names = quadratic.terms.names
         self._corrections = dict(zip(names, statistics.correction.tolist()))
         self._z = dict(zip(names, statistics.z.tolist()))
+        self._departures = {}
         self._active = [term for term in fit.terms.names if term.sources]
         for (shape, sources, delay), z in self._z.items():
             others = set(sources) - {self.node}

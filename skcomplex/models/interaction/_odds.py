@@ -6,9 +6,10 @@ from math import comb
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._utils.typing import Floats, Ints
-from ...costs import Task, marginal_log_odds
-from ._evidence import Tests
+from ..._utils.typing import Floats, Ints, Mask
+from ...costs import Task, all_cofaces, marginal_log_odds
+from ...regression import benjamini_hochberg
+from ._evidence import Findings, Tests
 
 #: The mixture's components: a true effect's mean z is normal about one of EFFECTS, with a
 #: standard deviation of WIDTH times that.
@@ -18,6 +19,9 @@ WIDTH = 0.3
 CURVED_SHARE = 0.01
 #: The prior number of pure triangles: those whose nodes have no links in pairs.
 PURE_TRIANGLES = 0.05
+#: Within a row, a triple with a q-value above this gets a positive cost, whatever the prior.
+#: With a lag the q-values are only bounds, and this would cost true triangles.
+LARGEST_Q = 0.2
 #: The rounds of expectation and maximisation (EM).
 EM_ROUNDS = 15
 #: EM starts from about this mean degree, but from no higher density of edges than the next.
@@ -43,14 +47,16 @@ class Odds:
     #: The cost of a triple without any evidence.
     rest: float
     probabilities: tuple[Floats, Floats]
+    q_values: tuple[Floats, Floats]
 
 
-def fit_odds(pairs: Tests, triples: Tests, faces: Ints, task: Task) -> Odds:
+def fit_odds(findings: Findings, faces: Ints, task: Task) -> Odds:
     """Fit the prior by EM, and return the costs under it.
 
     The prior has a density of edges, a share of the 3-cliques that are filled, and a
     mixture of effect sizes for each order. A cost is -log(Bayes factor) - logit(share).
     """
+    pairs, triples, (pair_p, triple_p) = findings
     edge_mixture = _Mixture(_log_factors(pairs))
     # A last, blank row gives the cost of the triples that were not screened.
     blank = Tests(np.zeros((1, *triples.z.shape[1:])), np.ones(1, dtype=bool))
@@ -77,14 +83,33 @@ def fit_odds(pairs: Tests, triples: Tests, faces: Ints, task: Task) -> Odds:
     # enough to stand out among all triples, its cost is lowered to make up for its edges'.
     odds_against_pure = comb(task.n_nodes, 3) / PURE_TRIANGLES + 1
     surplus = triangle_factors[:-1] - np.log(odds_against_pure)
-    pure = surplus > 0
-    if pure.any():
-        pure_costs = -surplus - edge_costs[faces].clip(0).sum(axis=1)
-        triangle_costs[pure] = np.minimum(triangle_costs, pure_costs)[pure]
-        edges, triangles = map(
-            expit, marginal_log_odds(edge_costs, triangle_costs, faces)
-        )
-    return Odds(edge_costs, triangle_costs, rest, (edges, triangles))
+    pure_costs = -surplus - edge_costs[faces].clip(0).sum(axis=1)
+    triangle_costs = np.minimum(triangle_costs, np.where(surplus > 0, pure_costs, np.inf))
+    pair_q = benjamini_hochberg(pair_p, comb(task.n_nodes, 2))
+    triple_q = _triple_q_values(triple_p, edge_costs < 0, faces, task)
+    excess = triple_q / (LARGEST_Q if triples.z.shape[1] == 1 else 1)
+    triangle_costs[excess > 1] = triangle_costs[excess > 1].clip(
+        np.log(excess[excess > 1])
+    )
+    edges, triangles = map(expit, marginal_log_odds(edge_costs, triangle_costs, faces))
+    return Odds(edge_costs, triangle_costs, rest, (edges, triangles), (pair_q, triple_q))
+
+
+def _triple_q_values(p_values: Floats, linked: Mask, faces: Ints, task: Task) -> Floats:
+    """Correct apart the triples with three, with two and with fewer `linked` pairs.
+
+    Triangles are far more common among the first, which the many others would drown.
+    """
+    edges = task.pairs[linked]
+    degrees = np.bincount(edges.ravel())
+    closed = len(all_cofaces(edges))
+    open_ = int(degrees @ (degrees - 1)) // 2 - 3 * closed
+    sizes = {1: comb(task.n_nodes, 3) - closed - open_, 2: open_, 3: closed}
+    strata, q_values = linked[faces].sum(axis=1).clip(1), np.ones(len(p_values))
+    for stratum, size in sizes.items():
+        within = strata == stratum
+        q_values[within] = benjamini_hochberg(p_values[within], size)
+    return q_values
 
 
 class _Mixture:

@@ -18,6 +18,7 @@ from ...signals import (
     categories_of,
     covariates_of,
     dense,
+    groups_of,
     infer_column_type,
     node_label,
     timeline_of,
@@ -95,6 +96,7 @@ class Prepared(NamedTuple):
     targets: Cleaned
     #: The constant, and the columns of the covariates.
     adjustments: Floats
+    groups: Ints | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +114,17 @@ class Preparation:
     #: Of the covariates and of the targets, where there are any.
     other_codes: dict[str, Codes]
     ranking: Ranking
+    #: The one node that is predicted, if the user named it.
+    outcome: int | None
 
     @classmethod
     def fit(
-        cls, signals: Signals, lag: int, column_types: Any, serial: bool | None
+        cls,
+        signals: Signals,
+        lag: int,
+        column_types: Any,
+        serial: bool | None,
+        outcome: int | None,
     ) -> Self:
         reading = Reading.decide(signals, column_types, serial)
         timeline, serial = timeline_of(signals), reading.serial
@@ -146,11 +155,20 @@ class Preparation:
 
         unordered = np.array([coding.column_type == "categorical" for coding in codings])
         redundancies = find_redundancy(values[:, np.sort(timeline.steps)], unordered)
-        ranking = (
-            Ranking.PLAIN if targets else choose_ranking(nodes, values, timeline, lag)
-        )
+        ranking = Ranking.PLAIN
+        if not targets and outcome is None:
+            ranking = choose_ranking(nodes, values, timeline, lag)
         return cls(
-            lag, reading, nodes, targets, covariates, names, redundancies, codes, ranking
+            lag,
+            reading,
+            nodes,
+            targets,
+            covariates,
+            names,
+            redundancies,
+            codes,
+            ranking,
+            outcome,
         )
 
     def sentences(self, signals: Signals) -> list[str]:
@@ -193,6 +211,10 @@ class Preparation:
         """The nodes that are functions of others. The selection uses none as a source."""
         nodes = [r.derived for r in self.redundancies if r.derived is not None]
         return np.isin(np.arange(len(self.nodes.codings)), nodes)
+
+    def predicts(self, node: int) -> bool:
+        """Tell whether a node has a regression on others."""
+        return self.outcome in (None, node)
 
     @property
     def targets(self) -> Variables:
@@ -238,7 +260,14 @@ class Preparation:
             columns = self.given_targets.columns(target_values)
             targets = self.given_targets.cleaning.apply(columns, timeline)
         adjustments = timeline.spread(self._adjustments(signals))
-        return Prepared(timeline, values, sources, target_values, targets, adjustments)
+        groups = groups_of(signals)
+        if groups is not None:
+            groups = np.nan_to_num(timeline.spread(groups[None].astype(float))[0]).astype(
+                int
+            )
+        return Prepared(
+            timeline, values, sources, target_values, targets, adjustments, groups
+        )
 
     def _adjustments(self, signals: Signals) -> Floats:
         """Return the constant, and each covariate's columns, indicator of NaN and curve."""

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._utils.runtime import Runtime
-from ..._utils.typing import Floats, Ints
+from ..._utils.typing import Floats
 from ..._utils.warn import warn
 from ...costs import SignedCosts, Task, all_cofaces, screened
 from ...solver import Problem, solve
@@ -20,11 +20,13 @@ from ...topology._indexing import (
     spanned_by,
     unique,
 )
-from ._design import Design
-from ._evidence import Evidence
+from ._design import Design, robust_design
+from ._evidence import Findings, others_than
 from ._node import PAIR_SHAPES, NodeRegression
 from ._odds import fit_odds
-from ._screen import RESCREEN, Screen, most_promising
+from ._prepare import Preparation, Prepared
+from ._ranks import Ranking
+from ._screen import LEAST_SCREEN_Z, RESCREEN, Screen, most_promising
 
 #: After so many rounds the selection gives up, with a warning.
 MOST_ROUNDS = 25
@@ -39,13 +41,16 @@ SETUP_SECONDS = 3e-4
 DECIMALS = 6
 
 
-class Selection:
+class Rounds:
     """The regressions of all nodes, and the simplices that any round has selected.
 
     These only grow, which is what makes the rounds end.
     """
 
-    def __init__(self, design: Design, task: Task) -> None:
+    def __init__(self, preparation: Preparation, prepared: Prepared, task: Task) -> None:
+        design = robust_design(preparation, prepared)
+        ranked = preparation.simultaneous and preparation.ranking != Ranking.PLAIN
+        self._plain = Design(preparation, prepared) if ranked else None
         self._design, self._task, self._runtime = design, task, task.runtime
         # For each node, the positions of its pairs, and its place in them.
         self._pairs_at = by_node(task.pairs, task.n_nodes)
@@ -98,14 +103,28 @@ class Selection:
         def refit(regression: NodeRegression) -> None:
             node = regression.node
             rows, places = candidates_at[node]
-            neighbours = _without(node, self._edges[edges_at[node][0]])
-            selected = _without(node, self._triangles[triangles_at[node][0]])
-            candidates = _without(node, self._candidates[rows])
+            neighbours = others_than(node, self._edges[edges_at[node][0]])
+            selected = others_than(node, self._triangles[triangles_at[node][0]])
+            candidates = others_than(node, self._candidates[rows])
             if not self._runtime.expired(needed=costing_seconds):
                 regression.refit(neighbours, selected, candidates)
             z[rows, places] = regression.product_z(candidates)
 
         self._runtime.each(refit, self._regressions)
+        return z
+
+    def _departures(self, product_z: Floats) -> Floats:
+        """Return the z (m, 3) against a plain sum at each node of the candidates."""
+        z = np.zeros(self._candidates.shape)
+        # Without a product in any regression a triple is hollow anyway.
+        chosen = np.flatnonzero(np.abs(product_z).max(axis=(1, 2)) > LEAST_SCREEN_Z)
+        triples = self._candidates[chosen]
+        if self._design.preparation.simultaneous:
+            at_nodes = by_node(triples, self._task.n_nodes)
+            for regression, (rows, places) in zip(self._regressions, at_nodes):
+                if not self._runtime.expired():
+                    pairs = others_than(regression.node, triples[rows])
+                    z[chosen[rows], places] = regression.departures(pairs, self._plain)
         return z
 
     def _costs(self, product_z: Floats) -> SignedCosts:
@@ -118,15 +137,18 @@ class Selection:
             inputs = regression.inputs.searchsorted(others[used])
             z[:, rows[used], place[used]] = regression.pair_z[..., inputs].swapaxes(1, 2)
         faces = locate(faces_of(self._candidates), task.pairs)
-        evidence = Evidence.of(design, z, product_z, task.pairs, self._candidates)
-        odds = fit_odds(evidence.pairs, evidence.triples, faces, task)
+        departures = self._departures(product_z)
+        evidence = Findings.of(
+            design, z, product_z, departures, task.pairs, self._candidates
+        )
+        odds = fit_odds(evidence, faces, task)
         edge_costs = odds.edge_costs.round(DECIMALS)
         triangle_costs = odds.triangle_costs.round(DECIMALS)
         lists = [
             screened(task, task.pairs, edge_costs),
             screened(task, self._candidates, triangle_costs, round(odds.rest, DECIMALS)),
         ]
-        return SignedCosts(lists, odds.probabilities, evidence.p_values)
+        return SignedCosts(lists, odds.probabilities, evidence.p_values, odds.q_values)
 
     def _select(self, lists: Sequence[Any]) -> bool:
         """Add the simplices of the best complex, and tell whether any is new."""
@@ -184,8 +206,3 @@ def costs_without_evidence(task: Task) -> SignedCosts:
     return SignedCosts(
         [screened(task, no_simplices(order), np.empty(0), cost) for order in orders]
     )
-
-
-def _without(node: int, simplices: Ints) -> Ints:
-    """Return the other nodes of simplices that all hold this node."""
-    return simplices[simplices != node].reshape(-1, simplices.shape[1] - 1)

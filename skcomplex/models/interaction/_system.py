@@ -1,6 +1,6 @@
 """The equations of all nodes on a complex."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -37,22 +37,14 @@ class System:
     ) -> Self:
         design = Design(preparation, prepared)
         equations, imputing_equations = [], []
-        derived = preparation.derived
-        at_nodes = zip(_others(complex, 1), _others(complex, 2))
-        for node, (neighbours, pairs) in enumerate(at_nodes):
-            usable_neighbours = neighbours[~derived[neighbours].any(axis=1)]
-            usable_pairs = pairs[~derived[pairs].any(axis=1)]
-            equation = Equation.fit(design, node, usable_neighbours, usable_pairs)
+        for node, (neighbours, pairs) in enumerate(_sources(preparation, complex)):
+            usable = _usable(neighbours, preparation), _usable(pairs, preparation)
+            equation = Equation.fit(design, node, *usable)
             equations.append(equation)
-            if len(usable_neighbours) < len(neighbours):
+            if len(usable[0]) < len(neighbours):
                 equation = Equation.fit(design, node, neighbours, pairs)
             imputing_equations.append(equation)
-        if not all(equation.converged for equation in equations):
-            warn(
-                "A regression did not converge, so its weights and effects are rough. Check "
-                "column_types_, and look for extreme values.",
-                ConvergenceWarning,
-            )
+        _warn_unless_converged(equations)
         curved = {
             term.sources[0]
             for equation in imputing_equations + equations
@@ -65,6 +57,54 @@ class System:
         if preparation.nodes.cleaning.degree:  # a trend may go on
             source_limits *= 2
         return cls(equations, imputing_equations, curves, source_limits)
+
+
+@one_blas_thread()
+def adjusted_equations(design: Design, complex: SimplicialComplex) -> list[Equation]:
+    """Return equations whose effects are free of measured confounders, however weak.
+
+    They hold all nodes where the rows allow; else those linked to the target or a source.
+    """
+    preparation, linked = design.preparation, _others(complex, 1)
+    equations = []
+    for node, (neighbours, pairs) in enumerate(_sources(preparation, complex)):
+        near = np.unique(np.vstack([neighbours, *(linked[k] for k in neighbours[:, 0])]))
+        confounders = [
+            _usable(nodes[nodes != node, None], preparation)[:, 0]
+            for nodes in (np.arange(complex.n_nodes), near)
+            if len(neighbours)
+        ]
+        usable = _usable(neighbours, preparation), _usable(pairs, preparation)
+        equations.append(Equation.fit(design, node, *usable, confounders))
+    _warn_unless_converged(equations)
+    return equations
+
+
+def _warn_unless_converged(equations: Sequence[Equation]) -> None:
+    if not all(equation.converged for equation in equations):
+        warn(
+            "A regression did not converge, so its weights and effects are rough. Check "
+            "column_types_, and look for extreme values.",
+            ConvergenceWarning,
+        )
+
+
+def _usable(sources: Ints, preparation: Preparation) -> Ints:
+    return sources[~preparation.derived[sources].any(axis=1)]
+
+
+def _sources(
+    preparation: Preparation, complex: SimplicialComplex
+) -> Iterator[tuple[Ints, Ints]]:
+    """Yield the neighbours, and the pairs, that predict each node."""
+    for node, (neighbours, pairs) in enumerate(
+        zip(_others(complex, 1), _others(complex, 2))
+    ):
+        yield (
+            (neighbours, pairs)
+            if preparation.predicts(node)
+            else (neighbours[:0], pairs[:0])
+        )
 
 
 def _others(complex: SimplicialComplex, order: int) -> list[Ints]:

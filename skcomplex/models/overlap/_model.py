@@ -24,6 +24,7 @@ from ..checks import (
     EPIDEMIC,
     Diagnosis,
     Kind,
+    check_groups,
     describe_value,
     warn_of_nothing_shared,
     warn_of_unused,
@@ -67,6 +68,7 @@ class Overlap(SignedModel):
     """
 
     def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
+        check_groups(self, signals)
         return FittedOverlap.fit(signals, complex)
 
     def _check_signals(self, signals: Signals) -> None:

@@ -8,6 +8,7 @@ import statsmodels.formula.api as smf
 from cases import case
 from numpy.testing import assert_allclose
 from planted import make_confounded, make_lagged
+from scipy import stats
 from scipy.special import expit
 from sklearn.model_selection import KFold, cross_val_score
 from trees import make_tree
@@ -50,7 +51,11 @@ def test_effects_are_those_of_statsmodels_in_the_user_s_units(kind):
     assert_allclose(ours.coef, theirs.params[1:], rtol=0.01)
     assert_allclose(ours.std_err, theirs.bse[1:], rtol=0.01)
     assert_allclose(ours[["ci_low", "ci_high"]], theirs.conf_int()[1:], rtol=0.02)
-    assert_allclose(np.log(ours.p_value), np.log(theirs.pvalues[1:]), rtol=0.03)
+    t = (ours.coef / ours.std_err).abs()
+    expected = stats.t.sf(t, np.inf if kind == "binary" else theirs.df_resid)
+    assert_allclose(ours.p_value, 2 * expected, rtol=1e-6)
+    scales = {"continuous": "linear", "binary": "log-odds", "count": "log rate"}
+    assert set(ours.scale) == {scales[kind]}
     assert (ours.q_value >= ours.p_value).all()
 
 
@@ -61,6 +66,7 @@ def test_levels_are_compared_with_the_first():
     people = people.assign(y=1 * (people.Survived == "Yes"))
     theirs = smf.logit("y ~ Class * Sex", people).fit(disp=False, cov_type="HC0")
     assert ours.level.iloc[1] == "Survived=Yes, Class=3rd, Sex=Male"
+    assert ours.reference.iloc[1] == "Survived=No, Class=1st, Sex=Female"
     assert_allclose(ours.coef, theirs.params[-3:], atol=0.03)
     assert_allclose(ours.std_err, theirs.bse[-3:], rtol=0.03)
     # In a saturated table, all three regressions share the coefficient.
