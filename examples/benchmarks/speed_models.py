@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from measure import fit, measure, product_seconds, show
-from report import quietly, run, scores
+from report import load_table, quietly, run, scores
 from scipy import sparse
 from sklearn.covariance import GraphicalLassoCV
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.preprocessing import OneHotEncoder, scale
 from trees import make_tree
@@ -60,6 +60,7 @@ def interaction(_: argparse.Namespace) -> None:
     data = make_interacting_signals(
         300, kind="autoregression", n_samples=2000, random_state=0
     )
+    data.X0 *= np.random.default_rng(0).lognormal(size=300)  # unequal units
     learner, unit = Joint(cost=Interaction(lag=1)), product_seconds(2 * 300**3 * 2000)
     show(
         "300 nodes, 2,000 steps",
@@ -77,26 +78,46 @@ def interaction(_: argparse.Namespace) -> None:
         show(case, "C2=0", ours, lasso.seconds, "lassos")
 
 
-def logistic_regressions(table: pd.DataFrame) -> tuple[float, float]:
-    """Fit one for each column, on the sparse dummies of the others."""
-    for name in table:
-        others = OneHotEncoder().fit_transform(table.drop(columns=name))
-        LogisticRegression(max_iter=1000).fit(others, table[name])
+def regressions(table: pd.DataFrame) -> tuple[float, float]:
+    """Fit one for each column on the others: a ridge to numbers, a logistic one to text."""
+    numbers = table.select_dtypes("number")
+    numbers = numbers.fillna(numbers.mean())
+    blocks = {name: scale(numbers[[name]]) for name in numbers}
+    for name in table.columns.difference(numbers.columns):
+        blocks[name] = OneHotEncoder(sparse_output=False).fit_transform(table[[name]])
+    for name, block in blocks.items():
+        others = np.hstack([blocks[other] for other in blocks if other != name])
+        if name in numbers:
+            Ridge().fit(others, block)
+        else:
+            LogisticRegression(max_iter=1000).fit(others, block.argmax(axis=1))
     return np.nan, np.nan
 
 
-def tables(_: argparse.Namespace) -> None:
-    """Categories beside logistic regressions; a wide mixed table; and ever more rows."""
-    table, case = make_tree("categories", 10_000, 0, 30)[0], "30 categorical, 10,000 rows"
-    peer = show(case, "LogisticRegression", measure(logistic_regressions, table))
-    show(case, "auto", measure(fit, Joint(cost="auto"), table), peer.seconds, "times")
-    table = make_tree("mixed", 10_000, 0, 200)[0]
-    show("200 mixed, 10,000 rows", "auto", measure(fit, Joint(cost="auto"), table))
+def tables(options: argparse.Namespace) -> None:
+    """Tables beside one regression for each column."""
+    cases = {
+        "30 categorical, 10,000 rows": make_tree("categories", 10_000, 0, 30)[0],
+        "200 mixed, 10,000 rows": make_tree("mixed", 10_000, 0, 200)[0],
+        "10 mixed, 200,000 rows": make_tree("mixed", 200_000, 0, 10)[0],
+        "10 mixed, 1,000,000 rows": make_tree("mixed", 1_000_000, 0, 10)[0],
+    }
+    if options.data:
+        cases["Ames"] = load_table(options, "ames")
+    for case, table in cases.items():
+        peer = show(case, "regressions", measure(regressions, table))
+        show(case, "auto", measure(fit, Joint(cost="auto"), table), peer.seconds, "times")
+
+
+def repeats(_: argparse.Namespace) -> None:
+    """Four categorical columns, whose rows repeat, at ever more rows."""
     unit = 0.0
-    for n_rows in 10_000, 100_000, 1_000_000:
-        table = make_tree("mixed", n_rows, 0, 10)[0]
-        result = measure(fit, Joint(cost="auto", time_limit=None), table)
-        unit = show(f"10 mixed, {n_rows:,} rows", "auto", result, unit, "times").seconds
+    for n_rows in 10_000, 1_000_000:
+        table = make_tree("categories", n_rows, 0, 4)[0]
+        result = measure(fit, Joint(cost="auto"), table, repeats=3)
+        unit = show(
+            f"4 categorical, {n_rows:,} rows", "auto", result, unit, "times"
+        ).seconds
 
 
 def contagion(_: argparse.Namespace) -> None:
@@ -185,5 +206,5 @@ def search(_: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = [overlap, interaction, tables, contagion, growth, automatic, search]
+    parts = [overlap, interaction, tables, repeats, contagion, growth, automatic, search]
     run(parts, argparse.ArgumentParser(description=__doc__))

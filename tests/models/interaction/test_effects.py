@@ -1,5 +1,6 @@
 """Effects, weights, tests and covariates."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,7 +116,11 @@ def test_q_values_allow_for_the_search():
     table = fit(data.X0).summary(2, rejected=True)
     found = table[table.q_value < 0.05].iloc[:, :3].to_numpy()
     assert simplex_f1(data.triangles, found) > 0.9 and table.p_value.between(0, 1).all()
-    assert table.q_value.min() == pytest.approx(220 * table.p_value.min(), rel=0.5, abs=0)
+    # The best triple is one of the 3-cliques, and is corrected for their number.
+    graph = nx.Graph(fit(data.X0).edges_.tolist())
+    n_cliques = sum(nx.triangles(graph).values()) / 3
+    expected = n_cliques * table.p_value.min()
+    assert table.q_value.min() == pytest.approx(expected, rel=0.5, abs=0)
     forced = [fit(make_tree("mixed", 400, seed, 6)[0], 0, "auto", 3) for seed in range(8)]
     assert sum((learner.summary(2).q_value < 0.05).any() for learner in forced) <= 1
 
