@@ -1,6 +1,6 @@
 """Time and peak memory of the models for node data, each beside its yardstick.
 
-Run it on an idle machine.
+Run it on an idle machine, and on one thread: OMP_NUM_THREADS=1.
 """
 
 import argparse
@@ -79,9 +79,9 @@ def interaction(_: argparse.Namespace) -> None:
 
 
 def regressions(table: pd.DataFrame) -> tuple[float, float]:
-    """Fit one for each column on the others: a ridge to numbers, a logistic one to text."""
+    """Fit one for each column: logistic for text or up to five values, else a ridge."""
     numbers = table.select_dtypes("number")
-    numbers = numbers.fillna(numbers.mean())
+    numbers = numbers.loc[:, numbers.nunique() > 5].fillna(numbers.mean())
     blocks = {name: scale(numbers[[name]]) for name in numbers}
     for name in table.columns.difference(numbers.columns):
         blocks[name] = OneHotEncoder(sparse_output=False).fit_transform(table[[name]])
@@ -90,7 +90,7 @@ def regressions(table: pd.DataFrame) -> tuple[float, float]:
         if name in numbers:
             Ridge().fit(others, block)
         else:
-            LogisticRegression(max_iter=1000).fit(others, block.argmax(axis=1))
+            LogisticRegression().fit(others, block.argmax(axis=1))
     return np.nan, np.nan
 
 

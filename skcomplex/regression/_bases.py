@@ -11,6 +11,7 @@ from scipy import linalg
 from scipy.special import ndtr, ndtri
 
 from .._utils.typing import Floats
+from ._terms import row_blocks
 
 #: Added to a variance before a column is scaled by it. The column of a rare category, or
 #: of a far tail, then stays within about six units.
@@ -73,10 +74,10 @@ class Curve:
     loadings: Floats
 
     @classmethod
-    def fit(cls, values: Floats) -> Self:
+    def fit(cls, values: Floats, most_knots: int = MOST_KNOTS) -> Self:
         """Place the knots, given values of about unit variance."""
         values = np.sort(values[~np.isnan(values)])
-        n_knots = min(round(KNOT_FACTOR * np.cbrt(len(values))), MOST_KNOTS)
+        n_knots = min(round(KNOT_FACTOR * np.cbrt(len(values))), most_knots, MOST_KNOTS)
         values = values[:: 1 + len(values) // CURVE_ROWS]
         distinct = np.unique(values)
         if len(distinct) < 3:
@@ -91,9 +92,12 @@ class Curve:
         loadings = _gram_schmidt(_raw_columns(values, knots))[2:]
         return cls(knots, (values[0], values[-1]), loadings)
 
-    def columns(self, values: Floats) -> Floats:
+    def columns(self, values: Floats, dtype: type = float) -> Floats:
         """Return the square, and the columns of the spline; 0 for a missing value."""
-        columns = self.loadings @ _raw_columns(values.clip(*self.limits), self.knots)
+        columns: Floats = np.empty((len(self.loadings), len(values)), dtype)
+        for rows in row_blocks(len(values)):
+            raw = _raw_columns(values[rows].clip(*self.limits), self.knots)
+            columns[:, rows] = self.loadings @ raw
         columns[:, np.isnan(values)] = 0
         return columns
 

@@ -4,7 +4,7 @@ Coefficients are flat. First come the intercepts of the outputs that have no slo
 `n_slopes` for each column in turn, so that those of a term lie side by side.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -14,21 +14,18 @@ import numpy as np
 
 from .._utils.typing import Floats, Ints, Mask
 from ._families import Derivatives, Family, Gaussian
-from ._terms import Terms
+from ._terms import BLOCK_ROWS, Terms, row_blocks
 
 #: The ridge of least squares, per row. It only keeps collinear columns' coefficients finite.
 JITTER = 1e-9
 #: Newton's method ends when a step would gain less log-likelihood than this.
 TOLERANCE = 0.005
-#: Limits on Newton steps, on halvings of one step, and on re-estimates of the dispersion.
-MOST_STEPS, MOST_HALVINGS, MOST_DISPERSIONS = 50, 30, 10
+#: Limits on Newton steps, and on re-estimates of the dispersion.
+MOST_STEPS, MOST_DISPERSIONS = 100, 10
+#: The damping grows by this factor after a step that failed, and shrinks after the others.
+DAMPING_FACTOR = 4
 #: Between two Newton steps comes one BFGS step for every so many coefficients.
 COEFFICIENTS_PER_BFGS_STEP = 20
-#: Equal rows are merged if, of the first PROBED_ROWS, at most this share are distinct.
-MOST_DISTINCT = 0.7
-PROBED_ROWS = 1000
-#: The index and the counts that take every row once.
-ALL_ROWS: tuple[Ints | slice, Floats | float] = slice(None), 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,21 +48,68 @@ class Fit:
     @cached_property
     def linear(self) -> Floats:
         """The linear predictors (n_outputs, n_rows)."""
-        return linear_predictors(self.family, self.coefficients, self.terms.columns)
+        linear = np.empty((self.family.n_outputs, len(self.response)))
+        for rows in row_blocks(len(self.response)):
+            columns = self.terms.columns[:, rows]
+            linear[:, rows] = linear_predictors(self.family, self.coefficients, columns)
+        return linear
 
     @cached_property
     def derivatives(self) -> Derivatives:
         return self.family.derivatives(self.response, self.linear)
 
+    @cached_property
     def log_posterior(self) -> float:
-        """Return the log-likelihood, less the penalty."""
-        total = self.family.log_likelihood(self.response, self.linear).sum()
-        return float(total - self.ridge * self.coefficients @ self.coefficients / 2)
+        """The log-likelihood, less the penalty."""
+        total = -self.ridge * self.coefficients @ self.coefficients / 2
+        for rows in row_blocks(len(self.response)):
+            by_row = self.family.log_likelihood(self.response[rows], self.linear[:, rows])
+            total += (self.terms.on(rows).counts * by_row).sum()
+        return float(total)
 
-    def by_term(self) -> dict[Any, Floats]:
-        """Return the coefficients of each term."""
-        parts = np.split(self.coefficients, self.sizes.cumsum()[:-1])
-        return dict(zip(self.terms.names, parts))
+    def in_blocks(self) -> Iterator[tuple[slice, Derivatives]]:
+        """Yield runs of rows, and their derivatives."""
+        if len(self.response) <= BLOCK_ROWS:
+            yield slice(None), self.derivatives
+            return
+        for rows in row_blocks(len(self.response)):
+            yield rows, self.family.derivatives(self.response[rows], self.linear[:, rows])
+
+    def gradient(self, terms: Terms) -> Floats:
+        """Return that of the log-likelihood, in the coefficients of any terms."""
+        n_slopes = self.family.n_slopes
+        gradient = np.zeros(_sizes(self.family, terms.widths).sum())
+        for rows, derivatives in self.in_blocks():
+            block = terms.on(rows)
+            residuals = derivatives.residuals * block.counts
+            slopes = block.columns @ residuals[:n_slopes].T.astype(block.columns.dtype)
+            gradient += np.append(residuals[n_slopes:].sum(axis=1), slopes)
+        return gradient
+
+    def information(self, terms: Terms) -> Floats:
+        """Return minus the Hessian of the log posterior, likewise."""
+        if isinstance(self.family, Gaussian):
+            return _gram(terms.columns, self.ridge)
+        # The many products of a multinomial are twice as fast in single precision, and its
+        # ridge is far above their rounding.
+        precision: Any = np.float32 if self.family.n_slopes > 1 else np.float64
+        information = self.ridge * np.eye(_sizes(self.family, terms.widths).sum())
+        for rows, derivatives in self.in_blocks():
+            block = terms.on(rows)
+            parts = outputs(self.family, block.columns.astype(precision, copy=False))
+            for k, j in combinations_with_replacement(range(len(parts)), 2):
+                places_k, columns_k = parts[k]
+                places_j, columns_j = parts[j]
+                weights: Floats = (derivatives.weights(k, j) * block.counts).astype(
+                    precision
+                )
+                if k == j:  # a product A A' takes half the work of a general one
+                    left = right = columns_k * np.sqrt(weights.clip(0))
+                else:
+                    left, right = columns_k, columns_j * weights
+                information[places_k, places_j] += left @ right.T
+                information[places_j, places_k] = information[places_k, places_j].T
+        return information
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +136,9 @@ class Quadratic:
         sizes = _sizes(fit.family, terms.widths)
         coefficients = np.zeros(sizes.sum())
         coefficients[active.repeat(sizes)] = fit.coefficients
-        posterior = _Posterior(fit.family, terms.columns, fit.response, 1.0, fit.ridge)
-        gradient = posterior.gradient(fit.derivatives, coefficients)
+        gradient = fit.gradient(terms) - fit.ridge * coefficients
         if information is None:
-            information = posterior.information(fit.derivatives)
+            information = fit.information(terms)
         return cls(terms, active, fit, sizes, coefficients, gradient, information)
 
     def moved_to(self, fit: Fit) -> Self:
@@ -104,143 +147,103 @@ class Quadratic:
         constant = isinstance(fit.family, Gaussian)
         return self.about(fit, self.terms, self.information if constant else None)
 
+    def refit(self, active: Mask, start: Floats) -> Fit:
+        """Fit some of the terms, given a start for the coefficients of all."""
+        places = active.repeat(self.sizes)
+        fit = replace(self.fit, terms=self.terms.only(active), coefficients=start[places])
+        return _fitted(fit, self.information[np.ix_(places, places)])
+
     @cached_property
     def blocks(self) -> list[tuple[Ints, Ints]]:
-        """For each size of term: those m terms, and their coefficients' places (m, size)."""
+        """Sets of m like terms, all active or none, and their coefficients (m, size)."""
         starts = self.sizes.cumsum() - self.sizes
         blocks = []
-        for size in np.unique(self.sizes):
-            terms = np.flatnonzero(self.sizes == size)
+        for size, active in sorted(set(zip(self.sizes.tolist(), self.active.tolist()))):
+            terms = np.flatnonzero((self.sizes == size) & (self.active == active))
             blocks.append((terms, starts[terms, None] + np.arange(size)))
         return blocks
 
 
-def regress(
-    family: Family,
-    terms: Terms,
-    response: Floats,
-    ridge: float,
-    start: Mapping[Any, Floats] | None = None,
-) -> Fit:
-    """Fit the terms, starting from the coefficients that `start` has for any of them.
-
-    A Gaussian family is fitted by least squares, which ignores `ridge` and `start`.
-    """
-    sizes = _sizes(family, terms.widths)
-    columns = terms.columns
-    freedom = max(len(response) - sizes.sum(), 1)
+def regress(family: Family, terms: Terms, response: Floats, ridge: float) -> Fit:
+    """Fit the terms. A Gaussian family is fitted by least squares, which ignores `ridge`."""
     if isinstance(family, Gaussian):
         ridge = JITTER * max(len(response), 1)
-        gram = columns @ columns.T + ridge * np.eye(len(columns))
-        coefficients: Floats = np.linalg.solve(gram, columns @ response).astype(float)
-        family = family.with_dispersion(response, coefficients[None] @ columns, freedom)
-        return Fit(family, terms, response, coefficients, ridge)
-    known = start or {}
-    coefficients = np.concatenate(
-        [known.get(name, np.zeros(size)) for name, size in zip(terms.names, sizes)]
-    )
-    rows, counts = ALL_ROWS
-    if family.is_categorical:
-        rows, counts = _distinct_rows(columns, response)
-    posterior = _Posterior(family, columns[:, rows], response[rows], counts, ridge)
+    start = np.zeros(_sizes(family, terms.widths).sum())
+    fit = Fit(family, terms, response, start, ridge)
+    return _fitted(fit, fit.information(terms))
+
+
+def _fitted(fit: Fit, information: Floats) -> Fit:
+    """Return the best coefficients and dispersion, given a start and its information."""
+    freedom = max(len(fit.response) - len(fit.coefficients), 1)
+    if isinstance(fit.family, Gaussian):
+        step = np.linalg.solve(information, _slope(fit))
+        fit = replace(fit, coefficients=fit.coefficients + step)
+        family = fit.family.with_dispersion(fit.response, fit.linear, freedom)
+        return replace(fit, family=family)
     for _ in range(MOST_DISPERSIONS):
-        coefficients, converged = posterior.maximise(coefficients)
-        linear = linear_predictors(family, coefficients, posterior.columns)
-        family = family.with_dispersion(posterior.response, linear, freedom)
-        if family.is_close_to(posterior.family):
+        fit = _maximised(fit, information)
+        family = fit.family.with_dispersion(fit.response, fit.linear, freedom)
+        if family.is_close_to(fit.family):
             break
-        posterior = replace(posterior, family=family)
-    return Fit(family, terms, response, coefficients, ridge, converged)
+        fit = replace(fit, family=family)
+        information = fit.information(fit.terms)
+    return fit
 
 
-@dataclass(frozen=True, eq=False)
-class _Posterior:
-    """The penalised log-likelihood of rows with the frequency weights `counts`."""
+def _maximised(fit: Fit, information: Floats) -> Fit:
+    """Take Newton steps, damped after Levenberg wherever a whole one overshoots.
 
-    family: Family
-    columns: Floats
-    response: Floats
-    counts: Floats | float
-    ridge: float
-
-    def maximise(self, coefficients: Floats) -> tuple[Floats, bool]:
-        """Return the optimum, and whether it was reached.
-
-        The information of many coefficients is costly, so BFGS updates it in between.
-        """
-        value, linear = self._value(coefficients)
-        period = 1 + len(coefficients) // COEFFICIENTS_PER_BFGS_STEP
-        step = last_gradient = np.zeros(len(coefficients))
-        inverse: Floats = np.empty((0, 0))
-        for number in range(MOST_STEPS * period):
-            derivatives = self.family.derivatives(self.response, linear)
-            gradient = self.gradient(derivatives, coefficients)
-            if number % period:
-                inverse = _bfgs_update(inverse, step, last_gradient - gradient)
+    The information of many coefficients is costly, so BFGS updates it in between.
+    """
+    size = len(fit.coefficients)
+    # With few rows for each coefficient, the information costs no more than a step.
+    period = 1 + min(size // COEFFICIENTS_PER_BFGS_STEP, len(fit.response) // size)
+    identity, gradient = np.eye(size), _slope(fit)
+    damping, n_steps = 0.0, 0
+    for _ in range(MOST_STEPS * period):
+        step = np.linalg.solve(information + damping * identity, gradient).astype(float)
+        moved = replace(fit, coefficients=fit.coefficients + step, converged=True)
+        if step @ gradient < 2 * TOLERANCE:
+            return moved
+        if moved.log_posterior > fit.log_posterior:
+            fit, last_gradient, gradient = moved, gradient, _slope(moved)
+            damping /= DAMPING_FACTOR
+            n_steps += 1
+            if n_steps % period:
+                information = _bfgs_update(information, step, last_gradient - gradient)
             else:
-                inverse = np.linalg.inv(self.information(derivatives)).astype(float)
-            step = inverse @ gradient
-            last_gradient = gradient
-            if step @ gradient < 2 * TOLERANCE:
-                return coefficients + step, True
-            # Far from the optimum a whole step overshoots, so it is halved until it gains.
-            last_value = value
-            for _ in range(MOST_HALVINGS):
-                value, linear = self._value(coefficients + step)
-                if value > last_value:
-                    break
-                step = step / 2
-            coefficients = coefficients + step
-        return coefficients, False
-
-    def gradient(self, derivatives: Derivatives, coefficients: Floats) -> Floats:
-        n_slopes = self.family.n_slopes
-        n_intercepts = self.family.n_outputs - n_slopes
-        residuals = derivatives.residuals * self.counts
-        gradient = -self.ridge * coefficients
-        gradient[:n_intercepts] += residuals[n_slopes:].sum(axis=1)
-        gradient[n_intercepts:] += (self.columns @ residuals[:n_slopes].T).ravel()
-        return gradient
-
-    def information(self, derivatives: Derivatives) -> Floats:
-        """Return minus the Hessian."""
-        # The many products of a multinomial are twice as fast in single precision, and its
-        # ridge is far above their rounding.
-        precision = np.float32 if self.family.n_slopes > 1 else np.float64
-        parts = outputs(self.family, self.columns.astype(precision, copy=False))
-        n_coefficients = _sizes(self.family, np.array([len(self.columns)]))[0]
-        information = self.ridge * np.eye(n_coefficients)
-        for k, j in combinations_with_replacement(range(len(parts)), 2):
-            places_k, columns_k = parts[k]
-            places_j, columns_j = parts[j]
-            if isinstance(self.family, Gaussian):
-                block = columns_k @ columns_k.T
-            else:
-                weights = derivatives.weights(k, j) * self.counts
-                block = columns_k @ (columns_j * weights.astype(precision, copy=False)).T
-            information[places_k, places_j] += block
-            information[places_j, places_k] = information[places_k, places_j].T
-        return information
-
-    def _value(self, coefficients: Floats) -> tuple[float, Floats]:
-        linear = linear_predictors(self.family, coefficients, self.columns)
-        total = (self.counts * self.family.log_likelihood(self.response, linear)).sum()
-        return float(total - self.ridge * coefficients @ coefficients / 2), linear
+                information = fit.information(fit.terms)
+        else:
+            curvature = float(step @ gradient / (step @ step))
+            damping = max(DAMPING_FACTOR * damping, curvature)
+    return replace(fit, converged=False)
 
 
-def _bfgs_update(inverse: Floats, step: Floats, change: Floats) -> Floats:
-    """Return the inverse information, given a step and the fall of the gradient over it."""
-    curvature = step @ change + 1e-300
-    predicted_step = inverse @ change
-    factor = 1 + change @ predicted_step / curvature
-    shift = (step * factor / 2 - predicted_step) / curvature
-    return inverse + np.outer(step, shift) + np.outer(shift, step)
+def _slope(fit: Fit) -> Floats:
+    """Return the gradient of the log posterior."""
+    return fit.gradient(fit.terms) - fit.ridge * fit.coefficients
+
+
+def _gram(columns: Floats, ridge: float) -> Floats:
+    gram = ridge * np.eye(len(columns))
+    for rows in row_blocks(columns.shape[1]):
+        block = columns[:, rows].astype(float, copy=False)
+        gram += block @ block.T
+    return gram
+
+
+def _bfgs_update(information: Floats, step: Floats, change: Floats) -> Floats:
+    """Return the information, given a step and the fall of the gradient over it."""
+    changes = np.column_stack([change, information @ step])
+    return information + changes * [1, -1] / (step @ changes) @ changes.T
 
 
 def linear_predictors(family: Family, coefficients: Floats, columns: Floats) -> Floats:
     """Return (n_outputs, ..., n_rows), given coefficients (..., n_coefficients)."""
     n_intercepts = family.n_outputs - family.n_slopes
     batch = coefficients.shape[:-1]
+    coefficients = coefficients.astype(columns.dtype)
     slopes = coefficients[..., n_intercepts:].reshape(*batch, -1, family.n_slopes)
     linear = np.moveaxis(slopes, -1, 0).reshape(-1, len(columns)) @ columns
     linear = linear.reshape(family.n_slopes, *batch, columns.shape[1])
@@ -266,17 +269,3 @@ def _sizes(family: Family, widths: Ints) -> Ints:
     sizes = widths * family.n_slopes
     sizes[0] += family.n_outputs - family.n_slopes
     return sizes
-
-
-def _distinct_rows(
-    columns: Floats, response: Floats
-) -> tuple[Ints | slice, Floats | float]:
-    """Return the index of each distinct row and its count; all rows, if few repeat."""
-    # A sum with irrational weights serves as a hash of the row.
-    keys = np.cos(np.arange(1.0, len(columns) + 1)) @ columns + response
-    probe = keys[:PROBED_ROWS]
-    if len(np.unique(probe)) > MOST_DISTINCT * len(probe):
-        return ALL_ROWS
-    order = keys.argsort()
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-np.inf))
-    return order[starts], np.diff(starts, append=len(keys)).astype(float)

@@ -8,6 +8,8 @@ from ._fitting import Quadratic
 
 #: The search makes at most this many moves for each term, in case it cycles.
 MOVES_PER_TERM = 4
+#: Added to the diagonal, as a share. Sweeping empty cells in and out would lose all digits.
+SWEEP_RIDGE = 1e-6
 
 
 def stepwise(quadratic: Quadratic, thresholds: Floats) -> Mask:
@@ -18,7 +20,7 @@ def stepwise(quadratic: Quadratic, thresholds: Floats) -> Mask:
     """
     fit, sizes = quadratic.fit, quadratic.sizes
     active = quadratic.active.copy()
-    n_rows = len(fit.response)
+    n_rows = fit.terms.n_rows
     starts = sizes.cumsum() - sizes
     matrix = _augmented(quadratic)
     _sweep(matrix, np.flatnonzero(active.repeat(sizes)), entering=True)
@@ -49,7 +51,8 @@ def _augmented(quadratic: Quadratic) -> Floats:
     fitted = quadratic.information @ coefficients
     products = quadratic.gradient + fitted
     squares = np.square(fit.derivatives.residuals).sum() + coefficients @ fitted
-    return np.block([[quadratic.information, products[:, None]], [products, squares]])
+    gram = quadratic.information + np.diag(SWEEP_RIDGE * quadratic.information.diagonal())
+    return np.block([[gram, products[:, None]], [products, squares]])
 
 
 def _reductions(matrix: Floats, blocks: list[tuple[Ints, Ints]], n_terms: int) -> Floats:

@@ -9,8 +9,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from .._utils.typing import Floats, Mask
 from ._dependence import as_chi2, dependence_of, error_freedom
-from ._families import Gaussian
-from ._fitting import Fit, Quadratic, linear_predictors, regress
+from ._fitting import Quadratic, linear_predictors
 
 #: Shrinkage gives a term's own inflation the weight n_rows / (n_rows + SHRINKAGE_ROWS).
 SHRINKAGE_ROWS = 3000
@@ -67,14 +66,12 @@ def term_statistics(
     inflation, dependence = np.ones((2, len(classical)))
     tested = equivalent_z(classical, freedom) >= least_z
     if tested.any():
-        shifts = linear_predictors(fit.family, changes[tested], quadratic.terms.columns)
-        scores = np.einsum("ktn,kn->tn", shifts, fit.derivatives.residuals)
-        # To first order, this gives an active term the scores of the fit without it.
-        active = quadratic.active[tested]
-        scores[active] += _variances_along(shifts[:, active], fit)
-        sandwich = np.einsum("tn,tn->t", scores, scores)
+        scores = _scores_along(changes[tested], quadratic.active[tested], quadratic)
+        sandwich = np.einsum(
+            "tn,tn,...n->t", scores, scores, np.atleast_1d(fit.terms.counts)
+        )
         dependence[tested] = dependence_of(scores, fit, serial)
-        n_rows = len(fit.response)
+        n_rows = fit.terms.n_rows
         sandwich *= dependence[tested] * n_rows / max(n_rows - len(fit.coefficients), 1)
         model_variance = classical[tested] * fit.family.scale**2 + 1e-300
         inflation[tested] = (sandwich / model_variance).clip(1)
@@ -106,22 +103,19 @@ def with_likelihood_ratios(
     if not (fit.family.is_categorical and doubtful.any()):
         return statistics
     chi2 = statistics.chi2.copy()
-    active_places = quadratic.active.repeat(quadratic.sizes)
-    log_posterior = fit.log_posterior()
     for term in np.flatnonzero(doubtful):
+        start, bound = quadratic.coefficients, statistics.classical[term]
         if quadratic.active[term]:
-            change = statistics.changes[term, active_places]
-            start = replace(fit, coefficients=fit.coefficients - change)
-            bound = 2 * (log_posterior - start.log_posterior())
-        else:
-            start = fit
-            bound = statistics.classical[term]
+            start = start - statistics.changes[term]
+            undone = replace(
+                fit, coefficients=start[quadratic.active.repeat(quadratic.sizes)]
+            )
+            bound = 2 * (fit.log_posterior - undone.log_posterior)
         if bound > REFIT_FACTOR * chi2[term] + REFIT_MARGIN:
             toggled = quadratic.active.copy()
             toggled[term] = not toggled[term]
-            terms = quadratic.terms.only(toggled)
-            refit = regress(fit.family, terms, fit.response, fit.ridge, start.by_term())
-            ratio = 2 * abs(log_posterior - refit.log_posterior())
+            refit = quadratic.refit(toggled, start)
+            ratio = 2 * abs(fit.log_posterior - refit.log_posterior)
             chi2[term] = ratio / statistics.dependence[term]
     return statistics._replace(chi2=chi2)
 
@@ -153,23 +147,27 @@ def classical_tests(quadratic: Quadratic) -> tuple[Floats, Floats, Floats, Float
     """
     information, fit = quadratic.information, quadratic.fit
     active = np.flatnonzero(quadratic.active.repeat(quadratic.sizes))
-    active_block = np.ix_(active, active)
-    inverse = np.linalg.inv(information[active_block])
-    # Row i: how all coefficients move with the i-th, if the active ones are refitted.
-    moves = np.eye(len(information))
-    moves[:, active] = -information[:, active] @ inverse
-    schur = information + moves[:, active] @ information[active]
-    moves[active_block] = schur[active_block] = inverse
+    shared = information.take(active, axis=1)
+    inverse = np.linalg.inv(shared[active])
+    # Row i: how the active coefficients move with the i-th, if they are refitted.
+    moves = -shared @ inverse
+    moves[active] = inverse
     scores = np.where(quadratic.coefficients, quadratic.coefficients, quadratic.gradient)
     chi2, freedom, sign = np.ones((3, len(quadratic.sizes)))
-    changes = np.empty((len(chi2), len(information)))
+    changes = np.zeros((len(chi2), len(information)))
     for terms, places in quadratic.blocks:
-        blocks = schur[places[:, :, None], places[:, None, :]]
+        if quadratic.active[terms[0]]:
+            among_active = active.searchsorted(places)
+            blocks = inverse[among_active[:, :, None], among_active[:, None]]
+        else:
+            blocks = information[places[:, :, None], places[:, None]]
+            blocks += moves[places] @ shared[places].swapaxes(1, 2)
         inverses = np.linalg.inv(blocks)
         solved = np.einsum("tij,tj->ti", inverses, scores[places])
         chi2[terms] = np.einsum("ti,ti->t", solved, scores[places]) / fit.family.scale
-        changes[terms] = (solved[:, None] @ moves[places])[:, 0]
-        covariances = np.where(quadratic.active[terms, None, None], blocks, inverses)
+        changes[terms[:, None], places] = solved
+        changes[terms[:, None], active] = (solved[:, None] @ moves[places])[:, 0]
+        covariances = blocks if quadratic.active[terms[0]] else inverses
         # The effective degrees of freedom of a ridge fit.
         undetermined = fit.ridge * np.einsum("tii->t", covariances)
         freedom[terms] = np.maximum(places.shape[1] - undetermined, 1)
@@ -178,15 +176,21 @@ def classical_tests(quadratic: Quadratic) -> tuple[Floats, Floats, Floats, Float
     return np.maximum(chi2, 0), freedom, sign, changes
 
 
-def _variances_along(shifts: Floats, fit: Fit) -> Floats:
-    """Return each row's information along shifts (n_outputs, n_terms, n_rows)."""
-    if isinstance(fit.family, Gaussian):
-        return np.square(shifts[0])
-    total = np.zeros(shifts.shape[1:])
-    for k, j in combinations_with_replacement(range(len(shifts)), 2):
-        count = 1 if k == j else 2  # (j, k) adds the same as (k, j)
-        total += shifts[k] * shifts[j] * (count * fit.derivatives.weights(k, j))
-    return total
+def _scores_along(changes: Floats, active: Mask, quadratic: Quadratic) -> Floats:
+    """Return each row's score (n_terms, n_rows) along each change, without that term."""
+    fit, columns = quadratic.fit, quadratic.terms.columns
+    scores = np.empty((len(changes), columns.shape[1]), columns.dtype)
+    for rows, derivatives in fit.in_blocks():
+        shifts = linear_predictors(fit.family, changes, columns[:, rows])
+        residuals = derivatives.residuals.astype(columns.dtype)
+        scores[:, rows] = np.einsum("ktn,kn->tn", shifts, residuals)
+        # To first order, a row's information along the change takes an active term out.
+        shifts = shifts[:, active]
+        for k, j in combinations_with_replacement(range(len(shifts)), 2):
+            count = 1 if k == j else 2  # (j, k) adds the same as (k, j)
+            weights = (count * derivatives.weights(k, j)).astype(columns.dtype)
+            scores[active, rows] += shifts[k] * shifts[j] * weights
+    return scores
 
 
 def _shrunk(inflation: Floats, n_rows: int) -> Floats:

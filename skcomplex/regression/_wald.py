@@ -10,35 +10,33 @@ import numpy as np
 from .._utils.typing import Floats
 from ._dependence import as_chi2, cluster_sums, clusters_of, dependence_of, error_freedom
 from ._fitting import Fit, Quadratic, linear_predictors, outputs
+from ._terms import row_blocks
 from ._tests import classical_tests, equivalent_z, term_statistics, with_likelihood_ratios
 
 
 def robust_covariance(fit: Fit, serial: bool = False) -> Floats:
     """Return the sandwich covariance of the coefficients."""
-    inverse = np.linalg.inv(Quadratic.about(fit, fit.terms).information)
+    inverse = np.linalg.inv(fit.information(fit.terms))
     n_rows, n_coefficients = len(fit.response), len(fit.coefficients)
     if n_rows <= n_coefficients:
         return np.full_like(inverse, np.nan)
-    scores = np.empty((n_coefficients, n_rows))
-    parts = outputs(fit.family, fit.terms.columns)
-    for (places, columns), residuals in zip(parts, fit.derivatives.residuals):
-        scores[places] = columns * residuals
-    influence = inverse @ scores
-    covariance = influence @ influence.T
+    squares = np.zeros_like(inverse)
+    for rows in row_blocks(n_rows):
+        influence = inverse @ _scores(fit, rows)
+        squares += influence @ influence.T
     if fit.family.is_categorical:
         # An empty cell leaves no residual, so the sandwich alone would call it certain.
-        covariance = _at_least(covariance, inverse / 2)
+        covariance = _at_least(squares, inverse / 2)
     else:
         weights = fit.derivatives.weights(0, 0)
         hidden = inverse @ fit.terms.columns * np.sqrt(weights * _leverages(fit))
         # The ridge's part is all that is known of a coefficient without rows.
-        covariance += fit.family.scale * (
-            hidden @ hidden.T + fit.ridge * inverse @ inverse
-        )
+        unseen = hidden @ hidden.T + fit.ridge * inverse @ inverse
+        covariance = squares + fit.family.scale * unseen
     clusters = clusters_of(fit, serial)
     if clusters is None:
         return covariance
-    sums = cluster_sums(influence, clusters)
+    sums = inverse @ cluster_sums(_scores(fit, slice(None)), clusters)
     return _at_least(sums @ sums.T * (1 + 1 / max(clusters.max(), 1)), covariance)
 
 
@@ -69,9 +67,19 @@ def wald_z(quadratic: Quadratic, serial: bool = False) -> Floats:
     return sign * equivalent_z(chi2, freedom)
 
 
+def _scores(fit: Fit, rows: slice) -> Floats:
+    """Return the gradient (n_coefficients, n_rows) of each of these rows."""
+    columns = fit.terms.columns[:, rows]
+    scores = np.empty((len(fit.coefficients), columns.shape[1]))
+    parts = outputs(fit.family, columns)
+    for (places, part), residuals in zip(parts, fit.derivatives.residuals[:, rows]):
+        scores[places] = part * residuals
+    return scores
+
+
 def _leverages(fit: Fit) -> Floats:
     columns = fit.terms.columns
-    inverse = np.linalg.inv(Quadratic.about(fit, fit.terms).information)
+    inverse = np.linalg.inv(fit.information(fit.terms))
     leverages = (inverse @ columns * columns).sum(axis=0) * fit.derivatives.weights(0, 0)
     return leverages.clip(0, 1)
 

@@ -62,7 +62,7 @@ def test_coefficients_likelihood_and_sandwich(name):
     assert fit.converged
     assert_allclose(fit.coefficients, theirs.params, atol=1e-3)
     assert_allclose(fit.family.mean(fit.linear), theirs.mu, atol=0.01)
-    assert fit.log_posterior() == pytest.approx(theirs.llf, abs=0.05)
+    assert fit.log_posterior == pytest.approx(theirs.llf, abs=0.05)
     # For counts statsmodels takes the observed information, and we take the expected.
     tolerance = 0.1 if name == "counts" else 0.01
     assert_allclose(
@@ -80,7 +80,7 @@ def test_unordered_categories():
     fit = fit_without([], Multinomial.unordered(3), CLASSES)
     theirs = sm.MNLogit(CLASSES, X.T).fit(disp=False)
     assert_allclose(fit.family.probabilities(fit.linear).T, theirs.predict(), atol=1e-3)
-    assert fit.log_posterior() == pytest.approx(theirs.llf, abs=0.01)
+    assert fit.log_posterior == pytest.approx(theirs.llf, abs=0.01)
 
 
 def test_ratings_follow_the_linear_by_linear_model():
@@ -91,7 +91,7 @@ def test_ratings_follow_the_linear_by_linear_model():
     counts = np.histogram2d(CLASSES, groups, bins=(3, 2))[0].ravel()
     columns = np.column_stack([np.eye(3)[rating], group, scores[rating] * group])
     theirs = sm.GLM(counts, columns, sm.families.Poisson()).fit()
-    assert fit.by_term()["group"] == pytest.approx(theirs.params[-1], abs=1e-3)
+    assert fit.coefficients[-1] == pytest.approx(theirs.params[-1], abs=1e-3)
     assert np.sqrt(robust_covariance(fit)[-1, -1]) == pytest.approx(
         theirs.bse[-1], rel=0.05
     )

@@ -94,11 +94,10 @@ class Cleaning:
 
         Without `levels`, each recording keeps its baseline and its gain.
         """
-        expected = np.zeros_like(series)
-        gains = np.broadcast_to(1.0, series.shape)
+        expected, gains = (np.broadcast_to(value, series.shape) for value in (0.0, 1.0))
         if not self.serial:
             return Cleaned(series, expected, gains)
-        expected += self.cycles.at(timeline.clock)
+        expected = expected + self.cycles.at(timeline.clock)
         if levels and (self.degree is not None or _has_subjects(timeline)):
             expected += _baselines(series - expected, timeline, self.degree or 0)
             gains = self._gains(series, timeline)

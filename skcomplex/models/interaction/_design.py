@@ -10,7 +10,6 @@ import numpy as np
 from ..._utils.typing import Floats, Ints, Mask
 from ...regression import Curve, Family, Fit, Gaussian, Terms, tensor_product
 from ._prepare import Preparation, Prepared, response_steps
-from ._ranks import on_scale
 
 #: The prior on a log-odds or a log rate has a precision of 1 for each column's unit.
 #: It keeps the coefficients of empty cells finite, and their degrees of freedom low.
@@ -24,10 +23,10 @@ ROWS_PER_COEFFICIENT = 4
 FEWEST_KEPT = 0.25
 #: A batch of terms has this many columns, or as many as the fit if that has more.
 BATCH_COLUMNS = 30
-#: How many numbers the curves' columns may take up in memory.
-CACHED_VALUES = 4 * 10**7
-#: A rough number of columns of one curve, for estimates of memory.
-CURVE_WIDTH = 10
+#: The curves that are kept in memory have at most so many rows in all.
+CURVE_ROWS = 1_500_000
+#: A refit of c coefficients on n rows takes about this many seconds times c² (c + n).
+REFIT_SECONDS = 3e-10
 
 #: The shapes of a term. A square and a spline are the nonlinear part of one source.
 LINE, SQUARE, SPLINE, PRODUCT = "line", "square", "spline", "product"
@@ -52,12 +51,15 @@ class Design:
     def __init__(self, preparation: Preparation, prepared: Prepared) -> None:
         self.preparation, self._prepared = preparation, prepared
         has_targets = preparation.given_targets is not None
-        self.steps = response_steps(prepared.timeline, preparation.lag, has_targets)
+        self._all_steps = response_steps(prepared.timeline, preparation.lag, has_targets)
+        self.n_rows = len(self._all_steps)
+        #: The steps that have a row here, and how many equal ones each stands for.
+        self.steps, self.counts = self._rows()
         self.n_nodes = len(prepared.values)
         self.n_delays = len(preparation.delays)
         #: The number of columns of each node, as a source.
         self.widths = np.diff(preparation.nodes.starts)
-        values = prepared.sources.values
+        values: Floats = prepared.sources.values.astype(self._precision, copy=False)
         #: Of shape (n_delays, n_columns, n_steps), with 0 for a missing value.
         self.sources = np.stack(
             [values.take(self.steps - delay, axis=1) for delay in preparation.delays]
@@ -68,7 +70,7 @@ class Design:
         self.missing = missing[:, preparation.nodes.starts[:-1]]
         #: Each node's curve, fitted on first use. To score new data, put a fit's curves here.
         self.curves: dict[int, Curve] = {}
-        n_cached = max(CACHED_VALUES // (CURVE_WIDTH * len(self.steps)), 1)
+        n_cached = max(CURVE_ROWS // len(self.steps), 1)
         self.curve_columns = lru_cache(n_cached)(self._curve_columns)
         self._adjustments = prepared.adjustments[:, self.steps]
         self.groups = None if prepared.groups is None else prepared.groups[self.steps]
@@ -77,6 +79,10 @@ class Design:
     def sources_float32(self) -> np.ndarray:
         """The sources in single precision, with the steps first, for the screens."""
         return np.ascontiguousarray(self.sources.swapaxes(1, 2), dtype=np.float32)
+
+    def count(self, rows: Mask) -> float:
+        """Return the number of steps that these rows stand for."""
+        return float((self.counts * rows).sum())
 
     def family(self, node: int) -> Family:
         return self.preparation.targets.codings[node].family
@@ -104,10 +110,10 @@ class Design:
         The sources are taken in order, and one that would leave too few rows is skipped.
         """
         rows = ~np.isnan(self.response(node))
-        fewest = FEWEST_KEPT * rows.sum()
+        fewest = FEWEST_KEPT * self.count(rows)
         for source in needed:
             remaining = rows & ~self.missing[source]
-            if remaining.sum() >= fewest:
+            if self.count(remaining) >= fewest:
                 rows = remaining
         return rows
 
@@ -121,7 +127,7 @@ class Design:
             columns = self.columns(term)
             if len(columns):
                 named[term] = columns
-        return Terms.of(named, self.groups).on(rows)
+        return Terms.of(named, self.groups, self.counts, self._precision).on(rows)
 
     def columns(self, term: Term) -> Floats:
         """Return the columns (width, n_steps) of a term."""
@@ -130,7 +136,14 @@ class Design:
     def has_room(self, node: int, n_columns: int, rows: Mask) -> bool:
         """Tell whether the rows allow for so many columns in a node's regression."""
         size = (n_columns + len(self._adjustments)) * self.family(node).n_slopes
-        return bool(size <= min(rows.sum() / ROWS_PER_COEFFICIENT, MOST_COEFFICIENTS))
+        return bool(
+            size <= min(self.count(rows) / ROWS_PER_COEFFICIENT, MOST_COEFFICIENTS)
+        )
+
+    def least_seconds(self, node: int) -> float:
+        """Return a guess at the time that the covariates alone take in a node's refit."""
+        size = len(self._adjustments) * self.family(node).n_slopes
+        return REFIT_SECONDS * size**2 * (size + len(self.steps))
 
     def adjusts_baseline(self, node: int) -> bool:
         """Tell whether a node's baseline enters its regression as a covariate.
@@ -154,10 +167,12 @@ class Design:
         sizes = self.widths[pairs].prod(axis=1) * self.family(node).n_slopes
         return self.at_each_delay(PRODUCT, pairs[sizes <= MOST_COEFFICIENTS].tolist())
 
-    def batches(self, terms: list[Term], fit: Fit) -> list[list[Term]]:
-        """Split terms into batches of about the size of a fit, to test them against it."""
+    def batches(
+        self, terms: list[Term], fit: Fit, least: int = BATCH_COLUMNS
+    ) -> list[list[Term]]:
+        """Split terms into batches of about a fit's columns, but of `least` or more."""
         sizes = np.array([self.widths[list(term.sources)].prod() for term in terms])
-        numbers = sizes.cumsum() // max(len(fit.terms.columns), BATCH_COLUMNS)
+        numbers = sizes.cumsum() // max(len(fit.terms.columns), least)
         return [list(compress(terms, numbers == number)) for number in np.unique(numbers)]
 
     def curved_terms(self, node: int, lines: Iterable[Term]) -> list[Term]:
@@ -176,17 +191,24 @@ class Design:
                 terms.append(Term(PRODUCT, (min(source, node), max(source, node)), delay))
         return terms
 
+    @property
+    def _precision(self) -> type:
+        return float
+
+    def _rows(self) -> tuple[Ints, Floats | float]:
+        return self._all_steps, 1.0
+
     def _source(self, node: int, delay: int) -> Floats:
         return self.sources[delay, self.preparation.nodes.span(node)]
 
     def _curve_columns(self, node: int, delay: int) -> Floats:
-        def values(delay: int) -> Floats:
-            column = self._source(node, delay)[0]
-            return np.where(self.missing[delay, node], np.nan, column)
-
+        values = self._prepared.sources.values[self.preparation.nodes.starts[node]]
+        delays = self.preparation.delays
         if node not in self.curves:
-            self.curves[node] = Curve.fit(values(0))
-        return self.curves[node].columns(values(delay))
+            self.curves[node] = Curve.fit(values[self._all_steps - delays[0]])
+        return self.curves[node].columns(
+            values[self.steps - delays[delay]], self._precision
+        )
 
 
 def term_columns(
@@ -200,13 +222,3 @@ def term_columns(
         return tensor_product(source(sources[0], delay), source(sources[1], delay))
     columns = curve(sources[0], delay)
     return columns[:1] if shape == SQUARE else columns[1:]
-
-
-def robust_design(preparation: Preparation, prepared: Prepared) -> Design:
-    """Return the design on the scale of the selection."""
-    columns = on_scale(
-        preparation.ranking, preparation.nodes, prepared.values, prepared.timeline
-    )
-    sources = prepared.sources._replace(values=columns)
-    targets = prepared.targets if preparation.given_targets else sources
-    return Design(preparation, prepared._replace(sources=sources, targets=targets))

@@ -31,6 +31,8 @@ CURVE_SHARE = 0.03
 SCREEN_MARGIN = 4
 #: The prior here is weaker than the selection's, so as to leave the effects as they are.
 WEAK_RIDGE = 0.05
+#: The most coefficients. Their covariance then takes 512 MB.
+LARGEST_EQUATION = 8000
 
 #: Given a node and the index of a delay, some columns (width, n_rows).
 Columns = Callable[[int, int], Floats]
@@ -86,6 +88,12 @@ class Equation:
         names = lines + design.products(node, pairs)
         response = design.response(node)[rows]
         terms = design.terms(node, names, rows)
+        size = len(terms.columns) * design.family(node).n_slopes
+        if size > LARGEST_EQUATION:
+            raise ValueError(
+                f"The weights and effects of node {node} need {size:,} coefficients, but the "
+                f"limit is {LARGEST_EQUATION:,}. Merge its rare categories, and fit again."
+            )
         fit = regress(design.family(node), terms, response, WEAK_RIDGE)
         if lines and len(response) > 2 * len(fit.coefficients) and fit.converged:
             fit = _with_curves(design, node, lines, fit, rows)
@@ -152,6 +160,4 @@ def _with_curves(
     if not (statistics.classical > thresholds)[~quadratic.active].any():
         return fit
     active = stepwise(quadratic, np.where(quadratic.active, 0, thresholds))
-    return regress(
-        fit.family, terms.only(active), fit.response, WEAK_RIDGE, fit.by_term()
-    )
+    return quadratic.refit(active, quadratic.coefficients)

@@ -98,7 +98,7 @@ class Findings(NamedTuple):
             weakest_edges = np.abs(of_pairs.z[faces, 0, 0]).min(axis=1)
             z = joint_z(product_z[..., 0], departures, weakest_edges)
             of_triples = replace(of_triples, z=z[:, None, None])
-        factor = 1 / np.sqrt(1 + len(design.steps) * NULL_CORRELATION**2)
+        factor = 1 / np.sqrt(1 + design.n_rows * NULL_CORRELATION**2)
         p_values = of_pairs.p_values(), of_triples.p_values()
         return cls(of_pairs.scaled(factor), of_triples.scaled(factor), p_values)
 

@@ -27,14 +27,11 @@ from ..checks import (
     warn_of_redundancy,
     warn_of_unused,
 )
-from ._design import Design, robust_design
 from ._fitted import FittedInteraction
+from ._lean import LeanDesign, merged_sentences, robust_design
 from ._outcome import outcome_costs
-from ._prepare import Preparation, response_steps
+from ._prepare import MOST_VALUES, Preparation, response_steps
 from ._select import Rounds, costs_without_evidence, too_wide_for_the_time
-
-#: Nodes times samples times lags. A fit holds about twelve arrays of this size.
-MOST_VALUES = 10**8
 
 
 class Interaction(SignedModel):
@@ -123,7 +120,9 @@ class Interaction(SignedModel):
     def _decide(self, signals: Signals) -> Decisions:
         preparation = self._preparation(signals)
         warn_of_redundancy(signals, preparation.redundancies)
-        sentences = preparation.sentences(signals)
+        sentences = preparation.sentences(signals) + merged_sentences(
+            preparation, signals
+        )
         return Decisions(
             sentences, preparation.reading.column_types, {self._key: preparation}
         )
@@ -152,9 +151,12 @@ class Interaction(SignedModel):
             return costs_without_evidence(task)
         preparation = self._preparation(task.signals)
         prepared = preparation.apply(task.signals)
-        if preparation.outcome is not None:
-            return outcome_costs(Design(preparation, prepared), preparation.outcome, task)
-        return Rounds(preparation, prepared, task).run()
+        if preparation.outcome is None:
+            return Rounds(preparation, prepared, task).run()
+        design = LeanDesign(preparation, prepared)
+        if task.runtime.expired(needed=design.least_seconds(preparation.outcome)):
+            return costs_without_evidence(task)
+        return outcome_costs(design, preparation.outcome, task)
 
     def _preparation(self, signals: Signals) -> Preparation:
         """Return that of the fit that these signals belong to; else decide on them."""

@@ -56,7 +56,8 @@ class NodeRegression:
         self._serial = preparation.targets.cleaning.serial
         self._active: list[Term] = []
         self._ever_active: set[Term] = set()
-        self._coefficients: dict[Term, Floats] = {}
+        #: Of the last fit: the number of rows, the coefficients and their ridge.
+        self._fitted_rows, self._coefficients, self._ridge = 0, np.empty(0), RIDGE
         #: The sources, as (delay, node), without which a row is left out.
         self._needed: list[tuple[int, int]] = []
         #: The z of each term that was last tested, and its `Statistics.correction`.
@@ -70,7 +71,7 @@ class NodeRegression:
         self.residuals = np.zeros((0, 0), dtype=np.float32)
         #: The mean square of the raw residuals: now, and when the curves were last screened.
         self.loss = self._curves_screened_at = np.inf
-        n_rows = self._design.complete_rows(node, []).sum()
+        n_rows = self._design.count(self._design.complete_rows(node, []))
         varies = preparation.targets.codings[node].varies
         #: Whether there is nothing to fit.
         self.idle = n_rows < FEWEST_ROWS or not len(self.inputs) or not varies
@@ -207,7 +208,12 @@ class NodeRegression:
     def _current_fit(self) -> tuple[Fit, Mask]:
         rows = self._design.complete_rows(self.node, self._needed)
         terms = self._design.terms(self.node, self._active, rows)
-        return self._regress(terms, self._design.response(self.node)[rows]), rows
+        response = self._design.response(self.node)[rows]
+        if self._fitted_rows == len(response):
+            return Fit(
+                self._family, terms, response, self._coefficients, self._ridge
+            ), rows
+        return regress(self._family, terms, response, RIDGE), rows
 
     def _usable(self, groups: Ints) -> Ints:
         """Return the groups of sources that hold no derived node."""
@@ -219,11 +225,6 @@ class NodeRegression:
             return False
         left_out = set(favoured) - set(self._active)
         return all(self._z[term] ** 2 < RETRY_CHI2 for term in left_out)
-
-    def _regress(self, terms: Terms, response: Floats) -> Fit:
-        fit = regress(self._family, terms, response, RIDGE, self._coefficients)
-        self._family, self._coefficients = fit.family, fit.by_term()
-        return fit
 
     def _choose(
         self, fit: Fit, terms: Terms, thresholds: dict[Term, float]
@@ -244,7 +245,7 @@ class NodeRegression:
         active = stepwise(quadratic, critical)
         if (active == quadratic.active).all():
             return quadratic, statistics
-        quadratic = quadratic.moved_to(self._regress(terms.only(active), fit.response))
+        quadratic = quadratic.moved_to(quadratic.refit(active, quadratic.coefficients))
         return quadratic, term_statistics(quadratic, is_line, self._serial, NEGLIGIBLE_Z)
 
     def _record(self, quadratic: Quadratic, statistics: Statistics, rows: Mask) -> None:
@@ -253,9 +254,11 @@ class NodeRegression:
         statistics = with_likelihood_ratios(quadratic, statistics, quadratic.active)
         names = quadratic.terms.names
         self._corrections = dict(zip(names, statistics.correction.tolist()))
-        self._z = dict(zip(names, statistics.z.tolist()))
+        last_z, self._z = self._z, dict(zip(names, statistics.z.tolist()))
         self._departures = {}
         self._active = [term for term in fit.terms.names if term.sources]
+        self._family, self._fitted_rows = fit.family, len(fit.response)
+        self._coefficients, self._ridge = fit.coefficients, fit.ridge
         for (shape, sources, delay), z in self._z.items():
             others = set(sources) - {self.node}
             if len(others) == 1:
@@ -266,6 +269,10 @@ class NodeRegression:
         self.loss = _loss(fit)
         # Only a new neighbour, or a far better fit, changes which terms the screen finds.
         improved = self.loss < CLEAR_IMPROVEMENT * last_loss
+        if not improved:  # products that showed nothing need no new test
+            for term, z in last_z.items():
+                if term.shape == PRODUCT and abs(z) < NEGLIGIBLE_Z:
+                    self._z.setdefault(term, z)
         found_new = any(
             abs(self._z[term]) > CLEAR_Z and (len(term.sources) == 1 or improved)
             for term in set(self._active) - self._ever_active
@@ -282,17 +289,20 @@ class NodeRegression:
         That gives them a false z of up to the source's own, times the share of such rows.
         A source is needed if this is not negligible.
         """
-        if not self._design.missing.any():
+        design = self._design
+        if not design.missing.any():
             return []
         false_z: dict[tuple[int, int], float] = {}
         for term in terms:
             for node in term.sources:
                 source = term.delay, node
-                z = abs(self._z[term]) * self._design.missing[source][rows].mean()
+                share = design.count(design.missing[source] & rows) / design.count(rows)
+                z = abs(self._z[term]) * share
                 false_z[source] = max(z, false_z.get(source, 0))
         ranked = sorted(false_z, key=false_z.__getitem__, reverse=True)
         return [s for s in ranked if false_z[s] > NEGLIGIBLE_Z and s not in self._needed]
 
 
 def _loss(fit: Fit) -> float:
-    return float(np.square(fit.derivatives.residuals[: fit.family.n_slopes]).mean())
+    squares = np.square(fit.derivatives.residuals[: fit.family.n_slopes]).mean(axis=0)
+    return float((squares * fit.terms.counts).sum() / fit.terms.n_rows)

@@ -10,7 +10,7 @@ from ..._utils.typing import Floats, Ints
 from ...costs import SignedCosts, Task, screened
 from ...regression import Fit, Quadratic, benjamini_hochberg, regress, stepwise, wald_z
 from ...topology._indexing import faces_of, locate, spanned_by, unique
-from ._design import LINE, PRODUCT, RIDGE, SQUARE, Design, Term
+from ._design import LINE, MOST_COEFFICIENTS, PRODUCT, RIDGE, SQUARE, Design, Term
 from ._evidence import Tests, others_than
 from ._screen import Screen, terms_above, whitened_residuals
 
@@ -72,13 +72,13 @@ class _Regression:
 
     def offer(self, names: list[Term], level: float) -> None:
         """Add those of these terms that pass a classical test, in a stepwise choice."""
-        if self._task.runtime.expired() or not len(self._fit.response):
-            return
-        quadratic = self._expanded(names)
-        critical = np.where(quadratic.active, 0, chdtri(quadratic.sizes, level))
-        self._fit = self._regress(
-            quadratic.terms.only(stepwise(quadratic, critical)).names[1:]
-        )
+        n_columns = MOST_COEFFICIENTS // self._fit.family.n_slopes
+        for batch in self._design.batches(names, self._fit, n_columns):
+            if len(self._fit.response) and not self._task.runtime.expired():
+                quadratic = self._expanded(batch)
+                critical = np.where(quadratic.active, 0, chdtri(quadratic.sizes, level))
+                active = stepwise(quadratic, critical)
+                self._fit = quadratic.refit(active, quadratic.coefficients)
 
     def promising_triples(self) -> Ints:
         """Return the triples at the outcome whose products best match its residuals."""

@@ -28,6 +28,15 @@ from ._cleaning import Cleaned, Cleaning, moments
 from ._coding import Coding
 from ._ranks import Ranking, choose_ranking
 
+#: Columns times samples times lags. A fit holds about ten arrays of this size.
+MOST_VALUES = 10**8
+#: The coefficients of the covariates in one regression. A fit holds ten matrices of this side.
+MOST_ADJUSTED = 3000
+#: The knots that the curves of all covariates share.
+COVARIATE_KNOTS = 250
+
+Covariate = tuple[Coding, Curve | None]
+
 
 @dataclass(frozen=True, eq=False)
 class Variables:
@@ -49,7 +58,8 @@ class Variables:
         widths = [coding.width for coding in codings]
         measured = np.repeat([c.column_type == "continuous" for c in codings], widths)
         filtered = np.repeat([simultaneous and c.is_numeric for c in codings], widths)
-        columns = _columns(codings, values)
+        # Independent rows get no cleaning, whatever their values.
+        columns = _columns(codings, values if serial else values[:, :1])
         cleaning = Cleaning.choose(columns, timeline, serial, measured, filtered)
         if not serial:
             return cls(codings, cleaning)
@@ -107,7 +117,7 @@ class Preparation:
     reading: Reading
     nodes: Variables
     given_targets: Variables | None
-    covariates: Sequence[tuple[Coding, Curve | None]]
+    covariates: Sequence[Covariate]
     covariate_names: list[object] | None
     #: The linear relations that hold among the nodes, as for copies and totals.
     redundancies: Sequence[Redundancy]
@@ -135,23 +145,21 @@ class Preparation:
             if column_type in ("binary", "ordinal"):
                 categories.setdefault(node, Categories(None, ordered=True))
         codings = _codings(values[:, timeline.steps], categories, reading.column_types)
+        covariates, names, codes = [], None, {}
+        if given_covariates := covariates_of(signals):
+            names, kinds = given_covariates.names, given_covariates.categories
+            codes["covariates"] = Codes.find(given_covariates.values, kinds)
+            rows = codes["covariates"].removed(given_covariates.values)
+            covariates = _with_curves(_codings(rows, kinds), rows)
+        _check_size(codings, covariates, len(timeline.steps), lag)
         nodes = Variables.fit(codings, values, timeline, serial, simultaneous)
 
-        targets, codes = None, {}
+        targets = None
         if signals.targets is not None:
             codes["targets"] = Codes.find(signals.targets.T)
             given = codes["targets"].removed(signals.targets.T)
             spread = timeline.spread(given)
             targets = Variables.fit(_codings(given, {}), spread, timeline, serial, False)
-
-        covariates, names = [], None
-        if given_covariates := covariates_of(signals):
-            names, kinds = given_covariates.names, given_covariates.categories
-            codes["covariates"] = Codes.find(given_covariates.values, kinds)
-            rows = codes["covariates"].removed(given_covariates.values)
-            for coding, row in zip(_codings(rows, kinds), rows):
-                curve = Curve.fit(coding.columns(row)[0]) if coding.is_numeric else None
-                covariates.append((coding, curve))
 
         unordered = np.array([coding.column_type == "categorical" for coding in codings])
         redundancies = find_redundancy(values[:, np.sort(timeline.steps)], unordered)
@@ -320,6 +328,39 @@ def _codings(
         kind = column_types[place] if column_types else infer_column_type(known, declared)
         codings.append(Coding.fit(known, kind, declared))
     return codings
+
+
+def _with_curves(codings: list[Coding], rows: Floats) -> list[Covariate]:
+    """Give each numeric covariate a curve, with the fewer knots the more there are."""
+    knots = COVARIATE_KNOTS // max(sum(coding.is_numeric for coding in codings), 1)
+    return [
+        (coding, Curve.fit(coding.columns(row)[0], knots) if coding.is_numeric else None)
+        for coding, row in zip(codings, rows)
+    ]
+
+
+def _check_size(
+    codings: list[Coding], covariates: list[Covariate], n_samples: int, lag: int
+) -> None:
+    """Refuse what would not fit in memory, now that the categories are counted."""
+    n_adjusted = sum(
+        coding.width + (len(curve.loadings) if curve else 0)
+        for coding, curve in covariates
+    )
+    n_slopes = max(coding.family.n_slopes for coding in codings)
+    if n_adjusted * n_slopes > MOST_ADJUSTED:
+        raise ValueError(
+            f"The covariates take {n_adjusted:,} columns, and a node has {n_slopes} "
+            f"coefficient(s) for each, but the limit is {MOST_ADJUSTED:,} coefficients. Merge "
+            "rare categories, or keep fewer covariates. For subjects or sites, try groups."
+        )
+    n_columns = n_adjusted + max(lag, 1) * sum(coding.width for coding in codings)
+    if n_columns * n_samples > MOST_VALUES:
+        raise ValueError(
+            f"With their categories, covariates and lags, the data take {n_columns:,} columns "
+            f"of {n_samples:,} samples, but the limit is {MOST_VALUES:,} values. Keep fewer "
+            "samples or columns, or merge rare categories."
+        )
 
 
 def _columns(codings: Sequence[Coding], values: Floats) -> Floats:

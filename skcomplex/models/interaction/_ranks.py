@@ -27,10 +27,7 @@ class Ranking(Enum):
 
 def on_scale(ranking: Ranking, nodes: Any, values: Floats, timeline: Timeline) -> Floats:
     """Return the cleaned columns of some `Variables`, ranked as asked, and clipped."""
-    unbounded = [
-        coding.column_type in ("continuous", "count") for coding in nodes.codings
-    ]
-    rows, steps = nodes.starts[:-1][unbounded], timeline.steps
+    rows, steps = nodes.starts[:-1][unbounded(nodes)], timeline.steps
 
     def ranked(columns: Floats) -> Floats:
         for row in rows:
@@ -53,7 +50,7 @@ def choose_ranking(nodes: Any, values: Floats, timeline: Timeline, lag: int) -> 
     rivals = list(Ranking)[: 3 if nodes.cleaning.serial else 2]
     delay = min(lag, 1)
     steps = timeline.with_past(delay)
-    if not len(steps) or len(values) > 10 * COMPARED:
+    if not (len(steps) and any(unbounded(nodes))) or len(values) > 10 * COMPARED:
         return Ranking.PLAIN
     linearities = [
         _linearity(on_scale(ranking, nodes, values, timeline), steps, delay)
@@ -61,6 +58,11 @@ def choose_ranking(nodes: Any, values: Floats, timeline: Timeline, lag: int) -> 
     ]
     linearities[0] *= PREFERENCE_FOR_PLAIN if lag else 1
     return rivals[int(np.argmax(np.round(linearities, 9)))]
+
+
+def unbounded(nodes: Any) -> list[bool]:
+    """Tell which of some `Variables` are measurements or counts."""
+    return [coding.column_type in ("continuous", "count") for coding in nodes.codings]
 
 
 def _linearity(columns: Floats, steps: Ints, delay: int) -> float:

@@ -9,7 +9,7 @@ from ..._utils.typing import Floats, Ints, Mask
 from ...regression import Fit, design_effect, equivalent_z
 from ...topology._indexing import faces_of, locate, no_simplices, ranges, unique
 from ._design import (
-    CURVE_WIDTH,
+    CURVE_ROWS,
     LINE,
     MOST_COEFFICIENTS,
     PRODUCT,
@@ -31,8 +31,6 @@ TRIPLES_PER_NODE = 4
 RESCREEN = 0.85
 #: What each of its edges in the complex adds to a triple's sum of z².
 EDGE_BONUS = 3.0
-#: The screen of the curves skips rows, so as to hold no more numbers than about this.
-CURVE_VALUES = 4 * 10**7
 #: Guards against collinear columns in single precision: a relative ridge on the active
 #: terms, and the least share of a column's variance that counts as unexplained by them.
 JITTER = 1e-5
@@ -46,8 +44,9 @@ class Screen:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        n_values = CURVE_WIDTH * design.n_delays * design.n_nodes * len(design.steps)
-        self._stride = 1 + n_values // CURVE_VALUES
+        # The screen holds all curves at once, and so may have to skip rows.
+        n_curves = design.n_delays * design.n_nodes
+        self._stride = 1 + n_curves * len(design.steps) // CURVE_ROWS
 
     def lines(
         self,
@@ -114,16 +113,18 @@ class Screen:
         weights: np.ndarray,
     ) -> Floats:
         """Return the score test of each input, as if all outputs had the same weights."""
-        active = np.zeros((len(fit.terms.columns), len(rows)), dtype=np.float32)
-        active[:, rows] = fit.terms.columns
+        stacked = np.zeros(
+            (len(residuals) + len(fit.terms.columns), len(rows)), np.float32
+        )
+        stacked[: len(residuals)] = residuals
+        active, kept = stacked[len(residuals) :], slice(None) if rows.all() else rows
+        active[:, kept] = fit.terms.columns
         active *= weights
-        gram = active[:, rows].astype(float) @ fit.terms.columns.T
+        gram = active[:, kept] @ fit.terms.columns.T
         inverse = np.linalg.inv(gram + (JITTER * gram[0, 0]) * np.eye(len(gram)))
         columns, starts = self._columns_of(inputs)
-        stacked = np.vstack([residuals, active])
         moments = _inner_products(stacked, self.design.sources_float32, columns)
-        scores = moments[:, : len(residuals)]
-        shared = moments[:, len(residuals) :]
+        scores, shared = np.split(moments, [len(residuals)], axis=1)
         norms = _inner_products(weights[None], self._squares, columns)[:, 0]
         # The variance of each column that the active terms do not explain.
         unexplained = norms - ((inverse @ shared) * shared).sum(axis=1)
@@ -133,8 +134,7 @@ class Screen:
 
     def _curve_scores(self, inputs: Ints, residuals: np.ndarray) -> dict[str, Floats]:
         """Return a rough z (n_delays, n_inputs) of the squares, and of the splines."""
-        residuals = residuals[:, :: self._stride]
-        residuals = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-30)
+        residuals = residuals[:, :: self._stride] * self._stride**0.5
         columns, counts = self._curve_columns
         starts = (counts.cumsum() - counts)[inputs]
         owner, places = ranges(starts, counts[inputs])
@@ -191,16 +191,19 @@ class Screen:
 def whitened_residuals(fit: Fit, rows: Mask) -> tuple[np.ndarray, np.ndarray]:
     """Return orthonormal residuals (n_slopes, n_steps), and the mean weight of each step.
 
-    Both are 0 on the steps that the fit left out.
+    Both are summed over the steps that a row stands for, and 0 where the fit left it out.
     """
     n_slopes, derivatives = fit.family.n_slopes, fit.derivatives
     residuals = derivatives.residuals[:n_slopes]
-    variances, axes = np.linalg.eigh(residuals @ residuals.T)
+    counts = fit.terms.counts
+    variances, axes = np.linalg.eigh(residuals * counts @ residuals.T)
     variances = variances.clip(LEAST_VARIANCE_RATIO * variances.max() + 1e-30)
     whitened = np.zeros((n_slopes, len(rows)), dtype=np.float32)
-    whitened[:, rows] = (axes / np.sqrt(variances)).T @ residuals
+    whitened[:, rows] = (axes / np.sqrt(variances)).T @ residuals * counts
     weights = np.zeros(len(rows), dtype=np.float32)
-    weights[rows] = sum(derivatives.weights(k, k) for k in range(n_slopes)) / n_slopes
+    weights[rows] = (
+        counts * sum(derivatives.weights(k, k) for k in range(n_slopes)) / n_slopes
+    )
     return whitened, weights
 
 

@@ -20,8 +20,8 @@ from ...topology._indexing import (
     spanned_by,
     unique,
 )
-from ._design import Design, robust_design
 from ._evidence import Findings, others_than
+from ._lean import LeanDesign, robust_design
 from ._node import PAIR_SHAPES, NodeRegression
 from ._odds import fit_odds
 from ._prepare import Preparation, Prepared
@@ -50,7 +50,7 @@ class Rounds:
     def __init__(self, preparation: Preparation, prepared: Prepared, task: Task) -> None:
         design = robust_design(preparation, prepared)
         ranked = preparation.simultaneous and preparation.ranking != Ranking.PLAIN
-        self._plain = Design(preparation, prepared) if ranked else None
+        self._plain = LeanDesign(preparation, prepared) if ranked else None
         self._design, self._task, self._runtime = design, task, task.runtime
         # For each node, the positions of its pairs, and its place in them.
         self._pairs_at = by_node(task.pairs, task.n_nodes)
@@ -106,7 +106,9 @@ class Rounds:
             neighbours = others_than(node, self._edges[edges_at[node][0]])
             selected = others_than(node, self._triangles[triangles_at[node][0]])
             candidates = others_than(node, self._candidates[rows])
-            if not self._runtime.expired(needed=costing_seconds):
+            if not self._runtime.expired(
+                costing_seconds + self._design.least_seconds(node)
+            ):
                 regression.refit(neighbours, selected, candidates)
             z[rows, places] = regression.product_z(candidates)
 
