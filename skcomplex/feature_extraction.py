@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._utils.typing import Floats
 from .learners import learner_or_default, weights_or_nan
 from .models import parameters_of
-from .signals import Given, Signals, join_signals
+from .signals import Given, Signals, join_signals, split_signals
 from .topology._export import named
 
 __all__ = ["SimplexWeights"]
@@ -52,7 +52,8 @@ class SimplexWeights(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : list of arrays, frames or Signals, or array (n_recordings, n_samples, n_nodes)
-            The recordings. Their lengths may differ.
+            The recordings, or ``Signals`` of a list of them. Their lengths, categories and
+            observed pairs may differ.
         y : object, optional
             Ignored, so the complex knows nothing of the groups.
 
@@ -87,7 +88,8 @@ class SimplexWeights(TransformerMixin, BaseEstimator):
         Returns
         -------
         ndarray of shape (n_recordings, n_simplices)
-            Each order as in ``learner_.complex_.simplices``.
+            Each order as in ``learner_.complex_.simplices``. NaN where a recording cannot
+            show the weight, as if a node is constant or a pair is missing in it.
         """
         check_is_fitted(self)
         learner, rows = self.learner_, []
@@ -141,6 +143,8 @@ def _recordings(X: Any) -> list[Any]:
         X = list(X)
     if isinstance(X, list | tuple) and X and all(isinstance(part, Signals) for part in X):
         return list(X)
+    if isinstance(X, Signals) and (parts := split_signals(X)):
+        return parts
     if isinstance(X, Signals) or not (given := Given.read(X, "X")).stacked:
         raise ValueError(
             "X must hold recordings: a list of them, or an array of shape (n_recordings, "

@@ -4,14 +4,17 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .learners import JointSimplicialLearner, learner_or_default
-from .models import cost_that_imputes, parameters_of
+from .models import FittedModel, cost_that_imputes, parameters_of
 from .signals import (
+    FramedOutput,
+    Given,
     Signals,
+    categories_of,
     has_missing,
     read_signals,
     record_input,
@@ -23,12 +26,75 @@ from .signals import (
 __all__ = ["SimplicialImputer"]
 
 
-class SimplicialImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class _Filling(FramedOutput, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """The methods that scikit-learn must not wrap, as they may return lists or Signals."""
+
+    learner_: Any
+    _fitted_model: FittedModel
+
+    def transform(self, X: Any) -> Any:  # type: ignore[override]
+        """Fill in the missing values, and the codes that the fit counts as missing.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_samples, n_nodes), recordings, or Signals
+            Laid out as in `fit`.
+
+        Returns
+        -------
+        of the kind and shape of X
+            A frame keeps its index, and each dtype that can hold the new values. An Arrow
+            table becomes a pandas frame. `set_output` applies to each recording of a list,
+            and not to `Signals`. Only a column without any value in `fit` stays missing.
+        """
+        check_is_fitted(self)
+        learner = self.learner_
+        signals = learner._read_new(_dense_only(X), None, allow_nan=True, owner=self)
+        filled = self._fitted_model.impute(signals)
+        if not isinstance(filled, Signals):
+            raise TypeError(
+                f"The model's impute must return Signals, got {type(filled).__name__}."
+            )
+        if isinstance(X, Signals):
+            return filled
+        missing = np.isnan(values_on(signals, 0))
+        if learner.column_types_:  # only a model of tables knows of codes
+            replaced = values_on(signals, 0) != values_on(filled, 0)
+            replaced[list(categories_of(filled))] = False
+            missing |= replaced
+        given = Given.read(X)
+        parts = with_holes_filled(given, missing, filled)
+        if given.stacked and not isinstance(X, list | tuple):
+            return np.stack(parts)
+        axis = learner._node_axis
+        parts = [self._framed(old, new, axis) for old, new in zip(given.parts, parts)]
+        return parts if given.stacked else parts[0]
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Learn the model, and fill in the missing values.
+
+        Parameters
+        ----------
+        X : array or frame of shape (n_samples, n_nodes), recordings, or Signals
+            As for `fit`.
+        y : object, optional
+            Ignored.
+
+        Returns
+        -------
+        of the kind and shape of X
+            As from `transform`.
+        """
+        return self.fit(X, y).transform(X)
+
+
+class SimplicialImputer(_Filling, BaseEstimator):
     """Fill missing values with what the learned edges and triangles predict.
 
     It fits on data with holes, and changes nothing but those. Under `Interaction`, a
     measurement gets its expected value, a count or rating the nearest one to that, and a
-    category the likeliest. Under the smoothness costs, signals on nodes and on pairs get
+    category the likeliest. Skewed numbers are predicted on normal scores, if that fits them
+    better. Under the smoothness costs, signals on nodes and on pairs get
     their means under the Gaussian model. To predict a column, hide it.
 
     Parameters
@@ -83,9 +149,8 @@ class SimplicialImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if self.learner is None:
             learner = JointSimplicialLearner(cost=cost_that_imputes(signals))
         fitted = learner.fit(signals)._fitted_model
-        fitted.impute(
-            with_samples(signals, lambda _: np.arange(1))
-        )  # it says if it cannot
+        # A model that cannot impute says so now.
+        fitted.impute(with_samples(signals, lambda _: np.arange(1)))
         if learner.column_types_ and has_missing(values_on(signals, 0)):
             # A regression leaves out the rows in which its sources are missing. Fitting it
             # once more on the filled data lets the predictions draw on all.
@@ -94,31 +159,6 @@ class SimplicialImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.learner_, self._fitted_model = learner, fitted
         record_input(self, nodes, signals)
         return self
-
-    def transform(self, X: Any) -> Any:
-        """Fill in the missing values.
-
-        Parameters
-        ----------
-        X : array or frame of shape (n_samples, n_nodes), recordings, or Signals
-            Laid out as in `fit`.
-
-        Returns
-        -------
-        of the kind and shape of X
-            A frame keeps its index and its dtypes. Only a column that had no value at all
-            in `fit` stays missing.
-        """
-        check_is_fitted(self)
-        signals = self.learner_._read_new(
-            _dense_only(X), None, allow_nan=True, owner=self
-        )
-        filled = self._fitted_model.impute(signals)
-        if not isinstance(filled, Signals):
-            raise TypeError(
-                f"The model's impute must return Signals, got {type(filled).__name__}."
-            )
-        return filled if isinstance(X, Signals) else with_holes_filled(X, signals, filled)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

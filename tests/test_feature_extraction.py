@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from cases import Spread, case
 from numpy.testing import assert_allclose
+from oracles import simplices
 from planted import make_groups
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
@@ -39,6 +40,50 @@ def test_recordings_of_flows():
     whole = Joint(cost="auto").fit(data.signals)
     assert transformer.learner_.complex_ == whole.complex_
     assert (transformer.transform(parts) > 0).sum() == 2 * (whole.C1_ + whole.C2_)
+
+
+def test_recordings_may_differ_in_their_categories_however_they_are_given():
+    frames = [pd.DataFrame(x).add_prefix("n") for x in np.split(case("spins").X0, 2)]
+    frames = [frame.iloc[:, :6].astype(str).add("!") for frame in frames]
+    frames[1].iloc[:20, 0] = "!rare"
+    sites = [pd.DataFrame({"site": [site] * len(frames[0])}) for site in "AB"]
+    together = Signals(frames, covariates=sites)
+    apart = [Signals(frame, covariates=site) for frame, site in zip(frames, sites)]
+    weights = SimplexWeights().fit_transform(apart)
+    assert len(weights) == 2 and weights.size and np.isfinite(weights).all()
+    assert_allclose(SimplexWeights().fit_transform(together), weights)
+
+
+@pytest.mark.parametrize(
+    ("name", "blank"),
+    [("autoregression", np.nan), ("autoregression", 1), ("contagion", 0)],
+)
+def test_a_weight_that_a_recording_cannot_show_is_nan(name, blank):
+    parts = np.split(case(name).X0.astype(float), 2)
+    transformer = SimplexWeights().fit(parts)
+    found = transformer.learner_.complex_
+    edge = found.simplices(1)[0]
+    parts[1][:, edge] = blank
+    weights = transformer.transform(parts)
+    apart = [not set(s) & set(edge) for k in (1, 2) for s in found.simplices(k)]
+    assert np.isnan(weights[1, 0])
+    assert np.isfinite(weights[0]).all() and np.isfinite(weights[1, apart]).all()
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_pair_that_a_recording_lacks_leaves_its_triangles_nan(listed):
+    data = case("raw")
+    first, second = np.split(data.X1, 2)
+    pairs = np.array(simplices(data.X0.shape[1], 1))
+    pair = data.truth.simplices(2)[0, :2]
+    kept = (pairs != pair).any(axis=1)
+    lacking = Signals(None, np.where(kept, second, np.nan), allow_nan=True)
+    if listed:
+        lacking = Signals(None, second[:, kept], pairs=pairs[kept])
+    transformer = SimplexWeights()
+    weights = transformer.fit_transform([Signals(None, first), lacking])
+    lost = [set(pair) < set(s) for s in transformer.learner_.triangles_]
+    assert any(lost) and np.isnan(weights).tolist() == [[False] * len(lost), lost]
 
 
 def test_what_it_cannot_take():

@@ -1,15 +1,19 @@
 """The imputer, the filter, and what they need of a model."""
 
 import tracemalloc
+from decimal import Decimal
+from enum import Enum
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from cases import case
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import full_boundary, laplacian, rows, simplices
 from scipy.signal import lfilter
+from scipy.special import expit
 from sklearn.exceptions import NotFittedError
 
 from skcomplex import JointSimplicialLearner as Joint
@@ -80,6 +84,102 @@ def test_polars_and_a_category_that_is_new():
         filled.schema == frame.schema and not filled.null_count().sum_horizontal().item()
     )
     assert filled["kind"][0] == "new"
+
+
+Grade = Enum("Grade", "LOW TOP")
+SIZE = TABLE["size"].to_numpy(float)[:200]
+PRICES = [round(Decimal(20 + x), 2) for x in SIZE + RNG.normal(0, 0.1, 200)]
+GRADES = np.where(SIZE + RNG.normal(0, 0.2, 200) > 0, "TOP", "LOW").tolist()
+
+
+@pytest.mark.parametrize(
+    ("library", "cells", "dtype"),
+    [
+        (pd, PRICES, object),
+        (pd, PRICES, pd.ArrowDtype(pa.decimal128(8, 2))),
+        (pd, [Grade[name] for name in GRADES], object),
+        (pd, GRADES, pd.ArrowDtype(pa.dictionary(pa.int8(), pa.string()))),
+        (pd, [int(5 * price) for price in PRICES], object),
+        (pl, PRICES, pl.Decimal(8, 2)),
+        (pl, GRADES, pl.Enum(["LOW", "TOP"])),
+    ],
+)
+def test_a_fill_is_a_cell_of_the_columns_own_kind(library, cells, dtype):
+    hole = int(SIZE.argmax())
+    column = library.Series([*cells[:hole], None, *cells[hole + 1 :]], dtype=dtype)
+    frame = library.DataFrame({"size": SIZE, "noise": SIZE[::-1], "z": column})
+    filled = SimplicialImputer().fit_transform(frame)["z"]
+    guess, truth = filled.to_list()[hole], cells[hole]
+    assert filled.dtype == column.dtype and type(guess) is type(truth)
+    assert guess == truth or abs(guess / truth - 1) < 0.05
+
+
+def test_a_batch_gains_a_category_at_its_place_in_the_order():
+    order = ["low", "mid", "top"]
+    grades = pd.cut(SIZE + RNG.normal(0, 0.2, 200), [-9, -0.5, 0.5, 9], labels=order)
+    table = pd.DataFrame({"size": SIZE, "noise": SIZE[::-1], "z": grades})
+    imputer, numbers = (
+        SimplicialImputer().fit(table),
+        {"size": [0.0, -2, 2], "noise": 0.0},
+    )
+    cells, ends = [None, "low", "top"], order[::2]
+    batch = pd.DataFrame(numbers | {"z": pd.Categorical(cells, ends, ordered=True)})
+    assert imputer.transform(batch).z.dtype == grades.dtype
+    numbers["size"] = [0.0, -2.0, 2.0]
+    batch = pl.DataFrame(numbers | {"z": pl.Series(cells, dtype=pl.Enum(ends))})
+    filled = imputer.transform(batch)["z"]
+    assert filled[0] == "mid" and filled.dtype == pl.Enum(order)
+
+
+def test_a_few_rows_may_all_have_different_categories():
+    table = pd.DataFrame({"size": SIZE, "noise": SIZE[::-1]})
+    table["band"] = pd.qcut(SIZE, 8, labels=list("abcdefgh")).astype(str)
+    batch = table.drop_duplicates("band")
+    filled = SimplicialImputer().fit(table).transform(batch.assign(size=np.nan))
+    assert np.corrcoef(filled["size"], batch["size"])[0, 1] > 0.9
+
+
+def test_set_output_frames_each_table_and_leaves_signals():
+    table = TABLE[["size", "kind", "price"]].mask(HIDDEN[:, :3])
+    imputer = SimplicialImputer().fit(table)
+    plain, parts = imputer.transform(table), [table[:400], table[400:].iloc[:, ::-1]]
+    for output, library in ("pandas", pd), ("polars", pl):
+        filled = imputer.set_output(transform=output).transform(parts)[1]
+        assert isinstance(filled, library.DataFrame)
+        assert_allclose(filled["price"], plain.price[400:])
+        assert_allclose(imputer.transform(Signals(table)).X0[:, 2], plain.price)
+    for step in imputer, imputer.learner_:
+        step.set_output(transform="pandas")
+        for given in pl.from_pandas(table), pa.Table.from_pandas(table):
+            assert step.transform(given).price.dtype == float
+    with pytest.raises(ValueError, match="set_output"):
+        imputer.set_output(transform="polars").transform(table.replace({"x": 1}))
+
+
+@pytest.mark.parametrize("shape", [np.exp, lambda x: -np.exp(x), lambda x: expit(2 * x)])
+def test_fills_follow_the_skew_and_keep_to_the_range(shape):
+    a, b, c, noise = np.random.default_rng(0).normal(size=(4, 1000))
+    expected = shape(0.8 * (a + b) + 0.3 * noise[:, None]).mean(axis=0)
+    z = hide(shape(0.8 * (a + b) + 0.3 * noise))
+    holes = np.isnan(z)
+    filled = SimplicialImputer().fit_transform(np.c_[a, b, c, z])[holes, 3]
+    assert np.quantile(np.abs(np.log(filled / expected[holes])), 0.9) < 0.2
+    assert np.nanmin(z) <= filled.min() and filled.max() <= np.nanmax(z)
+
+
+def test_a_code_that_counts_as_missing_is_filled():
+    table = pd.DataFrame({"size": SIZE, "noise": SIZE[::-1], "z": map(float, PRICES)})
+    coded = table.assign(z=table.z.mask(table.index < 3, -999))
+    with pytest.warns(UserWarning, match="counts as missing"):
+        assert_allclose(SimplicialImputer().fit_transform(coded), table, atol=0.4)
+
+
+def test_counts_on_pairs_get_no_negative_fill():
+    rng = np.random.default_rng(0)
+    activity = rng.lognormal(0, 1, (200, 6))
+    counts = rng.poisson(activity[:, simplices(6, 1)].prod(axis=2))
+    signals = Signals(None, hide(counts), oriented=False, allow_nan=True)
+    assert SimplicialImputer().fit_transform(signals).X1.min() == 0
 
 
 def test_several_holes_get_the_gaussian_conditional_mean():

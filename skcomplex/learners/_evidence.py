@@ -127,13 +127,14 @@ class EvidenceMixin:
 
         Returns
         -------
-        pandas.DataFrame of shape (n_terms, order + 9)
+        pandas.DataFrame of shape (n_terms, order + 11)
             ``target`` is the node that is predicted, from ``source_0`` (times ``source_1``)
-            ``lag`` steps before. ``level`` names the categories of the term, each compared
-            with its column's first. ``coef`` belongs to the centred sources, in their own
-            units: a slope, log-odds or a log rate. Then come its robust ``std_err``, the 95%
-            interval ``ci_low`` to ``ci_high``, ``p_value``, and a ``q_value`` that allows
-            for all terms that could have been selected.
+            ``lag`` steps before. ``level`` names the categories of the term. ``coef``
+            belongs to the centred sources, in their own units. Then come its robust
+            ``std_err``, the 95% interval ``ci_low`` to ``ci_high``, ``p_value``, and a
+            ``q_value`` that allows for all terms that could have been selected. ``scale``
+            is "linear", "log-odds" or "log rate", and ``reference`` names the categories
+            that those of ``level`` are compared with.
 
         Examples
         --------
@@ -152,7 +153,9 @@ class EvidenceMixin:
         Returns
         -------
         SimplicialComplex
-            An order for which the model has no weights, NaN in `summary`, has ones.
+            An order for which the model has no weights, NaN in `summary`, has ones. A
+            single weight that the data cannot show is 0.
+            It also tells `plot_complex` which weights have no sign; a file does not.
 
         Examples
         --------
@@ -164,9 +167,15 @@ class EvidenceMixin:
         """
         check_is_fitted(self, "complex_")
         orders = range(1, self.complex_.order + 1)
-        return self.complex_._weighted(
-            {k: np.nan_to_num(self._weights(k), nan=1.0) for k in orders}
+        weights = {k: self._weights(k) for k in orders}
+        weighted = self.complex_._weighted(
+            {k: np.nan_to_num(w) for k, w in weights.items() if not np.isnan(w).all()}
         )
+        for order in orders:
+            unsigned = self._fitted_model.lacks_sign(order)
+            if np.any(unsigned):
+                weighted._unsigned[order] = np.asarray(unsigned)
+        return weighted
 
     def _evidence_on(self, order: Any) -> Evidence:
         check_is_fitted(self, "complex_")

@@ -1,21 +1,20 @@
 """A learner as a step in a pipeline: it smooths node signals over its graph."""
 
 from abc import abstractmethod
-from copy import copy
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from ..models import FittedModel, Model, check_new_signals, smoothed_over, takes_nan
 from ..signals import (
+    FramedOutput,
     Given,
     Signals,
     categories_of,
     read_signals,
-    record_input,
     same_nodes,
     values_on,
     with_memory,
@@ -25,9 +24,11 @@ from ..signals import (
 from ..topology import SimplicialComplex
 
 
-class _LowPass(OneToOneFeatureMixin, TransformerMixin):
-    """The filter. scikit-learn wraps its `transform` for `set_output`."""
+class SmoothingMixin(FramedOutput, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """`transform`, `fit_transform` and `denoise`, with the arguments of `fit`."""
 
+    __metadata_request__transform: ClassVar = {"X0": UNUSED}
+    node_axis: int | str
     complex_: SimplicialComplex
     _node_axis: int
     _fitted_model: FittedModel
@@ -35,49 +36,6 @@ class _LowPass(OneToOneFeatureMixin, TransformerMixin):
     _decided: Any
     cost: Any
     cost_: Model
-
-    def transform(self, X: Any) -> Any:
-        signals = self._read_new(X, None)
-        if values_on(signals, 0) is None or not self._has_node_signals:
-            raise ValueError("transform needs node signals X0, here and in fit.")
-        try:
-            smoothed = values_on(self._fitted_model.transform(signals), 0)
-        except NotImplementedError:
-            mean_degree = (
-                max(2 * len(self.complex_.simplices(1)), 1) / self.complex_.n_nodes
-            )
-            smoothed = values_on(
-                smoothed_over(self.complex_, signals, 1 / mean_degree), 0
-            )
-        if text := [k for k, found in categories_of(signals).items() if found.labels]:
-            return with_numbers(X, signals, smoothed, skipped=text)
-        return smoothed.T if self._node_axis else smoothed
-
-    def _read_nodes(self, X0: Any) -> Given:
-        return Given.read(X0).in_order(self.complex_.node_names, self._node_axis)
-
-    def _read_new(
-        self, X0: Any, X1: Any, allow_nan: bool | None = None, owner: Any = None
-    ) -> Signals:
-        """Return signals that are read as in the fit. Messages name the `owner`, if any."""
-        check_is_fitted(self)
-        if X0 is not None:
-            X0 = X0 if isinstance(X0, Signals) else self._read_nodes(X0)
-            same_nodes(self, X0, self._node_axis, owner or self)
-        allow_nan = allow_nan or takes_nan(self.cost)
-        signals, _ = read_signals(X0, X1, self._node_axis, allow_nan=allow_nan)
-        check_new_signals(self.cost_, signals, allow_nan)
-        if X0 is None:
-            same_nodes(self, signals, self._node_axis, self)
-        return with_memory(signals, self._decided)
-
-
-# The wrapper would call the first argument X, so these methods stay outside it.
-class SmoothingMixin(_LowPass, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """`transform` and `fit_transform`, with the arguments of `fit`."""
-
-    __metadata_request__transform: ClassVar = {"X0": UNUSED}
-    node_axis: int | str
 
     @abstractmethod
     def fit(self, X0: Any, X1: Any = None) -> Any:
@@ -119,12 +77,7 @@ class SmoothingMixin(_LowPass, auto_wrap_output_keys=None):  # type: ignore[call
         if nodes and nodes.stacked:
             parts = [self.transform(part) for part in nodes.parts]
             return parts if isinstance(X0, list | tuple) else np.stack(parts)
-        if self._node_axis:
-            return super().transform(X0)
-        # The columns are then samples, and set_output must label them as the new ones.
-        relabelled = copy(self)
-        record_input(relabelled, nodes, None if nodes else X0)
-        return _LowPass.transform(relabelled, X0)
+        return self._framed(X0, self._smoothed(X0), self._node_axis)
 
     def denoise(self, signals: Any) -> Signals:
         """Filter the noise out of every level that has measured signals.
@@ -186,6 +139,42 @@ class SmoothingMixin(_LowPass, auto_wrap_output_keys=None):  # type: ignore[call
         """
         X0, X1 = _either(X0, X, "X0", "X"), _either(X1, y, "X1", "y")
         return self.fit(X0, without_labels(X0, X1, self.node_axis)).transform(X0)
+
+    def _smoothed(self, X: Any) -> Any:
+        signals = self._read_new(X, None)
+        if values_on(signals, 0) is None or not self._has_node_signals:
+            raise ValueError("transform needs node signals X0, here and in fit.")
+        try:
+            smoothed = values_on(self._fitted_model.transform(signals), 0)
+        except NotImplementedError:
+            mean_degree = (
+                max(2 * len(self.complex_.simplices(1)), 1) / self.complex_.n_nodes
+            )
+            smoothed = values_on(
+                smoothed_over(self.complex_, signals, 1 / mean_degree), 0
+            )
+        if text := [k for k, found in categories_of(signals).items() if found.labels]:
+            return with_numbers(X, signals, smoothed, skipped=text)
+        return smoothed.T if self._node_axis else smoothed
+
+    def _read_nodes(self, X0: Any) -> Given:
+        given = replace(Given.read(X0), accepted=True)
+        return given.in_order(self.complex_.node_names, self._node_axis)
+
+    def _read_new(
+        self, X0: Any, X1: Any, allow_nan: bool | None = None, owner: Any = None
+    ) -> Signals:
+        """Return signals that are read as in the fit. Messages name the `owner`, if any."""
+        check_is_fitted(self)
+        if X0 is not None:
+            X0 = X0 if isinstance(X0, Signals) else self._read_nodes(X0)
+            same_nodes(self, X0, self._node_axis, owner or self)
+        allow_nan = allow_nan or takes_nan(self.cost)
+        signals, _ = read_signals(X0, X1, self._node_axis, allow_nan=allow_nan)
+        check_new_signals(self.cost_, signals, allow_nan)
+        if X0 is None:
+            same_nodes(self, signals, self._node_axis, self)
+        return with_memory(signals, self._decided)
 
 
 def _either(first: Any, second: Any, *names: str) -> Any:

@@ -7,9 +7,10 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
 
 from .._utils.checks import check_count, check_number
-from .._utils.typing import Floats, Ints
+from .._utils.typing import Floats, Ints, Mask
 from ..models import takes_nan
 from ..signals import (
     Signals,
@@ -21,6 +22,7 @@ from ..signals import (
     written_out,
 )
 from ..topology import SimplicialComplex
+from ..topology._export import to_frame
 from ..topology._indexing import locate, unique
 
 
@@ -148,6 +150,48 @@ class StabilitySelection(MetaEstimatorMixin, BaseEstimator):
         self.complex_ = SimplicialComplex._of(signals.n_nodes, kept, signals.node_names)
         record_input(self, nodes, signals)
         return self
+
+    def summary(self, order: int) -> Any:
+        """Return how often each simplex of an order was chosen (extra ``pandas``).
+
+        Parameters
+        ----------
+        order : int
+            1 for the edges, 2 for the triangles, and so on.
+
+        Returns
+        -------
+        pandas.DataFrame of shape (n_simplices, order + 3)
+            The simplices that any refit chose, from the most often down: ``node_0``,
+            ``node_1``, ... by name, ``selected`` for those of the consensus, and
+            ``frequency``.
+
+        Examples
+        --------
+        >>> from skcomplex import JointSimplicialLearner
+        >>> from skcomplex.datasets import load_dayton
+        >>> stable = StabilitySelection(JointSimplicialLearner(cost="auto"), n_resamples=2)
+        >>> stable.fit(load_dayton()).summary(1).head(1)
+            node_0     node_1  selected  frequency
+        0  alcohol  cigarette      True        1.0
+        """
+        simplices, selected, frequencies = self._ranked(order)
+        frame = to_frame(simplices, self.complex_.node_names)
+        return frame.assign(selected=selected, frequency=frequencies)
+
+    def _ranked(self, order: Any) -> tuple[Ints, Mask, Floats]:
+        """Return the columns of `summary`."""
+        check_is_fitted(self, "frequencies_")
+        order = check_count(order, "order")
+        if order not in self.frequencies_:
+            raise ValueError(
+                f"order must be one of {list(self.frequencies_)}, got {order}. For higher "
+                "ones, give the learner higher_sizes."
+            )
+        rows = np.argsort(-self.frequencies_[order], kind="stable")
+        simplices = self.simplices_[order][rows]
+        selected = locate(simplices, self.complex_.simplices(order)) >= 0
+        return simplices, selected, self.frequencies_[order][rows]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

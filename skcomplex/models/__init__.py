@@ -15,6 +15,7 @@ from ._fitted import FittedModel, parameters_of
 from .checks import UnsuitedModelWarning
 from .contagion._model import Contagion
 from .interaction._model import Interaction
+from .interaction._profile import Profile, profile_of
 from .overlap._model import Overlap
 from .smoothness._fitted import smoothed_over
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NoReturn
 
-from .._utils.typing import Floats
+from .._utils.typing import Floats, Mask
 from ..signals import Signals, written_out
 from ..topology import SimplicialComplex
 
@@ -71,6 +71,21 @@ class FittedModel:
         """
         decline(self, f"weights of order {order}", "summary shows NaN for them.")
 
+    def lacks_sign(self, order: int) -> Mask | bool:
+        """Tell which weights of an order are only a size. By default none.
+
+        Parameters
+        ----------
+        order : int
+            1 for the edges, 2 for the triangles, and so on.
+
+        Returns
+        -------
+        ndarray of shape (n_simplices,), or False
+            True where a link is neither positive nor negative.
+        """
+        return False
+
     def effects(self, order: int) -> Any:
         """Return the coefficients of the simplices of an order.
 
@@ -81,7 +96,7 @@ class FittedModel:
 
         Returns
         -------
-        pandas.DataFrame of shape (n_terms, order + 9)
+        pandas.DataFrame of shape (n_terms, order + 11)
             With the columns that a learner's ``effects`` describes.
         """
         decline(self, "effects", 'cost="interaction" and "contagion" have them.')

@@ -11,9 +11,10 @@ from .._utils.typing import Floats, Ints
 from ..signals import labels_of
 from ..topology import SimplicialComplex
 from ..topology._complex import aligned
-from ..topology._indexing import locate
-from ..topology._names import find_name, node_indices
-from ._style import BLUE, GREY, MOST_LABELS, ORANGE, PURPLE, VERMILION, Style, axes
+from ..topology._indexing import level_name, locate
+from ..topology._names import find_name
+from ._strength import emphasis, read_arrows, strongest
+from ._style import BLUE, GREEN, GREY, MOST_LABELS, ORANGE, PURPLE, VERMILION, Style, axes
 
 #: A label, a style, and the edges and the triangles that get it.
 Layer = tuple[str, Style, list[Ints]]
@@ -26,12 +27,14 @@ def plot_complex(
     pos: Any = None,
     arrows: Any = None,
     holes: bool = False,
+    max_edges: int | str | None = "auto",
     ax: Any = None,
 ) -> Any:
     """Draw the edges and filled triangles, and up to 100 names, clear of each other.
 
-    In a weighted complex, a wider edge or a darker triangle has a larger weight, and a
-    negative one is orange and dashed or hatched.
+    In a weighted complex, a wider edge or a darker triangle has a larger weight. A negative
+    one is orange and dashed. One without a sign, such as a link of categories or a curve,
+    is green and dash-dotted.
 
     Parameters
     ----------
@@ -46,6 +49,10 @@ def plot_complex(
         arrow from its source, or from between its two sources, to its target.
     holes : bool, default=False
         True outlines each cycle of ``complex.holes()`` with a wide purple band.
+    max_edges : int, "auto" or None, default="auto"
+        Draws only so many edges, the strongest by weight or else by the z-scores in
+        `arrows`, and says so in the title. "auto" keeps three for every two nodes, if there
+        are over 50 and over three for each node. None draws all, as `truth` and `holes` do.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -71,16 +78,32 @@ def plot_complex(
     check_option(holes, "holes", (True, False))
     reference = complex if truth is None else aligned(truth, complex)
     names = complex.node_names or reference.node_names or tuple(range(complex.n_nodes))
-    points = _layout(reference) if pos is None else _read_points(pos, names)
+    links = {} if arrows is None else read_arrows(arrows, complex)
+    needs_all = holes or truth is not None
+    if needs_all and max_edges not in ("auto", None):
+        raise ValueError("With truth or holes, all edges are drawn. Leave max_edges out.")
+    shown = strongest(complex, links, None if needs_all else max_edges)
+    if pos is None:
+        points = _layout(shown if truth is None else reference)
+    else:
+        points = _read_points(pos, names)
     ax = axes(ax)
-    layers = _by_sign(complex) if truth is None else _by_truth(complex, reference)
-    handles = [_draw(ax, layer, complex, points) for layer in layers]
-    if truth is None and not any((complex.weights(k) < 0).any() for k in (1, 2)):
+    layers = _by_sign(complex, shown) if truth is None else _by_truth(complex, reference)
+    handles = [_draw(ax, layer, shown, points) for layer in layers]
+    negative = any((complex.weights(k) < 0).any() for k in (1, 2))
+    if truth is None and not (negative or complex._unsigned):
         handles = []  # a single style needs no explaining
     if holes:
         handles.append(_draw_holes(ax, complex.holes(), points))
-    if arrows is not None:
-        _draw_arrows(ax, arrows, complex, points)
+    if shown is not complex:
+        counts = [
+            f"{len(shown.simplices(k))} of {len(complex.simplices(k))} {level_name(k)}"
+            for k in range(1, min(complex.order, 2) + 1)
+        ]
+        ax.set_title(f"The strongest {', with '.join(counts)}")
+        drawn = {tuple(s) for k in (1, 2) for s in shown.simplices(k).tolist()}
+        links = {link: z for link, z in links.items() if tuple(sorted(link)) in drawn}
+    _draw_arrows(ax, list(links), points)
     ax.scatter(*points.T, s=18, color="black", zorder=3)
     if handles:
         ax.legend(
@@ -92,19 +115,19 @@ def plot_complex(
         from ._names import NodeNames
 
         ax.autoscale_view()
-        NodeNames(ax, names, points, complex.simplices(1))
+        NodeNames(ax, names, points, shown.simplices(1))
     return ax
 
 
-def _by_sign(complex: SimplicialComplex) -> Iterator[Layer]:
-    for label, style, negative in (
-        ("positive", BLUE, False),
-        ("negative", VERMILION, True),
-    ):
-        levels = [
-            complex.simplices(k)[(complex.weights(k) < 0) == negative] for k in (1, 2)
-        ]
-        yield label, style, levels
+def _by_sign(complex: SimplicialComplex, shown: SimplicialComplex) -> Iterator[Layer]:
+    signs = {}
+    for k in 1, 2:
+        weighted = np.where(complex.weights(k) < 0, -1, 1)
+        rows = locate(shown.simplices(k), complex.simplices(k))
+        signs[k] = np.where(complex._unsigned.get(k, False), 0, weighted)[rows]
+    styles = [("positive", BLUE, 1), ("negative", VERMILION, -1), ("no sign", GREEN, 0)]
+    for label, style, sign in styles if complex._unsigned else styles[:2]:
+        yield label, style, [shown.simplices(k)[signs[k] == sign] for k in (1, 2)]
 
 
 def _by_truth(found: SimplicialComplex, truth: SimplicialComplex) -> Iterator[Layer]:
@@ -123,7 +146,7 @@ def _draw(ax: Any, layer: Layer, complex: SimplicialComplex, points: Floats) -> 
 
     label, (colour, line, hatch), (edges, triangles) = layer
     shade = 0.12 if hatch else 0.3
-    shades = shade * _emphasis(complex, triangles)
+    shades = shade * emphasis(complex, triangles)
     ax.add_collection(
         collections.PolyCollection(
             list(points[triangles]),
@@ -133,7 +156,7 @@ def _draw(ax: Any, layer: Layer, complex: SimplicialComplex, points: Floats) -> 
             hatch=hatch,
         )
     )
-    widths = 1.4 * _emphasis(complex, edges) ** 1.5
+    widths = 1.4 * emphasis(complex, edges) ** 1.5
     ax.add_collection(
         collections.LineCollection(
             list(points[edges]),
@@ -171,47 +194,21 @@ def _draw_holes(ax: Any, cycles: list[list[int]], points: Floats) -> Any:
     return lines.Line2D([], [], color=PURPLE.colour, label=label, **style)
 
 
-def _draw_arrows(
-    ax: Any, effects: Any, complex: SimplicialComplex, points: Floats
-) -> None:
+def _draw_arrows(ax: Any, links: list[tuple[int, ...]], points: Floats) -> None:
+    """Draw a head on each edge, before its target, and an arrow from each pair of sources."""
     from matplotlib.patches import FancyArrowPatch
 
-    columns = [
-        c
-        for c in ("target", "source_0", "source_1")
-        if c in getattr(effects, "columns", ())
-    ]
-    if columns[:2] != ["target", "source_0"]:
-        raise TypeError(
-            "arrows must be a table with the columns target and source_0, such as "
-            'learner.effects(1).query("q_value < 0.05").'
-        )
-    for row in effects[columns].drop_duplicates().to_numpy(dtype=object):
-        # A table of edges joined to one of triangles has no second source in some rows.
-        known = row[None, row == row]
-        target, *sources = node_indices(
-            known, complex.n_nodes, complex.node_names, "arrows"
-        )[0]
-        start = points[sources].mean(axis=0)
-        style: dict[str, Any] = {
-            "arrowstyle": "-|>",
-            "mutation_scale": 14,
-            "shrinkB": 5,
-            "linewidth": 0.7,
-        }
-        ax.add_patch(
-            FancyArrowPatch(start, points[target], color="black", zorder=2, **style)
-        )
-
-
-def _emphasis(complex: SimplicialComplex, simplices: Ints) -> Floats:
-    """Return from 0.4 to 2 by the size of the weight; 1 if all of the order are equal."""
-    order = simplices.shape[1] - 1
-    sizes = np.abs(complex.weights(order))
-    if not len(sizes) or not np.ptp(sizes):
-        return np.ones(len(simplices))
-    rows = locate(simplices, complex.simplices(order))
-    return np.append(0.4 + 1.6 * sizes / sizes.max(), 1)[rows]
+    look: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 14, "color": "black"}
+    for target, *sources in links:
+        start, end = points[sources].mean(axis=0), points[target]
+        if len(sources) == 1:
+            # The edge is the shaft, and keeps its style. Heads at a node would pile up.
+            arrow = FancyArrowPatch(
+                start, start + 0.8 * (end - start), lw=0, zorder=2, **look
+            )
+        else:
+            arrow = FancyArrowPatch(start, end, shrinkB=5, lw=0.7, zorder=2, **look)
+        ax.add_patch(arrow)
 
 
 def _layout(reference: SimplicialComplex) -> Floats:

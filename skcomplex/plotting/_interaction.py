@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.typing import Floats
+from ..models import Profile, profile_of
 from ..signals import written_out
+from ..topology._indexing import locate
 from ..topology._names import as_rows, node_indices
 from ._style import AS_TEXT, axes
 
@@ -20,22 +23,29 @@ COLOURS = [
     "#999999",
 ]
 MARKERS, DASHES = "osD^vP*X", ("solid", "dashed", "dashdot", "dotted")
+#: Each line gets at most so many dots, or so many means along a number.
+MOST_POINTS, N_CELLS = 1000, 6
 
 
 def plot_interaction(learner: Any, X0: Any, nodes: Any, ax: Any = None) -> Any:
     """Draw a target against one node, at a few values of another, with 95% bands.
 
-    The lines are the fitted model's, with the other nodes at their means or their most
-    common categories, and the covariates at their means. Under a filled triangle they are
-    not parallel, on the scale of the model: for categories that is the log-odds, and for
-    counts the logarithm.
+    The lines are the target's regression on its neighbours in the complex, and on these two
+    nodes with their product, fitted to `X0`. So they show what the data say of any triple;
+    the title tells if it was not selected. The other nodes are at their means or their most
+    common categories. Without an interaction the lines are parallel, on the scale of the
+    model: for categories that is the log-odds, and for counts the logarithm.
+
+    Each row of the data goes with the nearest line, as a dot; for categories, crosses show
+    the means. These are not adjusted for other nodes. An axis is called "adjusted" if the
+    fit took a trend, a cycle or its own past out of that node.
 
     Parameters
     ----------
     learner : learner
         Fitted with an `Interaction` model.
     X0 : array or frame of shape (n_samples, n_nodes), or Signals
-        Data as in `fit`. Its quantiles give the values at which numbers are shown.
+        Data as in `fit`, or new ones.
     nodes : tuple of 3 names or positions
         The target, the node along the horizontal axis, and the node that tells the lines
         apart. That one is held at its 10th, 50th and 90th percentile, or at each category.
@@ -60,39 +70,76 @@ def plot_interaction(learner: Any, X0: Any, nodes: Any, ax: Any = None) -> Any:
     if not hasattr(learner, "_read_new"):
         raise TypeError(f"Expected a fitted learner, got {type(learner).__name__}.")
     signals, complex = learner._read_new(X0, None), learner.complex_
-    if not hasattr(learner._fitted_model, "_profile"):
-        raise ValueError(
-            f'{learner.cost_!r} predicts no node from two others. Fit with cost="interaction".'
-        )
     rows = as_rows([nodes], 3, "nodes")
     places = node_indices(rows, complex.n_nodes, complex.node_names, "nodes")[0].tolist()
     if len(set(places)) < 3:
         raise ValueError(f"nodes must be three different ones, got {nodes!r}.")
+    profile = profile_of(learner._fitted_model, written_out(signals), places)
+    ax = axes(ax)
+    lines = [_draw(ax, profile, number) for number in range(len(profile.lines))]
+    names = [(complex.node_names or range(complex.n_nodes))[k] for k in places]
+    _label(ax, profile, names, lines)
+    if locate(np.sort([places]), complex.simplices(2))[0] < 0:
+        ax.set_title("This triple was not selected", pad=14)
+    return ax
+
+
+def _draw(ax: Any, profile: Profile, number: int) -> Any:
+    """Draw one line with its band and its data, and return it for the legend."""
+    line, colour = profile.lines[number], COLOURS[number]
+    estimate, low, high = line.band
+    x, y = profile.along.values[line.rows], profile.target.values[line.rows]
+    look = {"color": colour, "linestyle": DASHES[number % len(DASHES)]}
+    places = line.along
+    if profile.along.labels:
+        dodge = 0.04 * (number - (len(profile.lines) - 1) / 2)
+        states = list(profile.along.labels)
+        ticks = np.arange(len(states)) + dodge
+        x = np.interp(x, states, ticks)
+        places = np.interp(places, states, ticks)
+        ax.vlines(places, low, high, color=colour, alpha=0.3, linewidth=6)
+        look["marker"] = MARKERS[number]
+    else:
+        ax.fill_between(places, low, high, color=colour, alpha=0.2, linewidth=0)
+    if _shows_means(profile):
+        ax.scatter(*_cell_means(x, y, profile), marker="x", color=colour, zorder=3)
+    else:
+        some = np.random.default_rng(0).permutation(len(x))[:MOST_POINTS]
+        ax.scatter(x[some], y[some], s=6, color=colour, alpha=0.3, linewidth=0)
+    return ax.plot(places, estimate, **look)[0]
+
+
+def _shows_means(profile: Profile) -> bool:
+    """Tell whether single rows would lie on top of each other."""
+    return bool(profile.along.labels or profile.target.labels or profile.state)
+
+
+def _cell_means(x: Floats, y: Floats, profile: Profile) -> tuple[Floats, Floats]:
+    """Return the means in each category, or in each of a few quantiles of a number."""
+    ends = np.quantile(x, np.linspace(0, 1, N_CELLS + 1)[1:])
+    keys = x if profile.along.labels else ends[ends.searchsorted(x)]
+    _, cells, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return np.bincount(cells, x) / counts, np.bincount(cells, y) / counts
+
+
+def _label(ax: Any, profile: Profile, names: list[Any], lines: list[Any]) -> None:
     target, along, held = (
-        (complex.node_names or range(complex.n_nodes))[k] for k in places
+        f"{name}, adjusted" if column.adjusted else str(name)
+        for name, column in zip(names, (profile.target, profile.along, profile.held))
     )
-    profile = learner._fitted_model._profile(written_out(signals), *places)
-    ax, ticks = axes(ax), profile.along.labels
-    labels = profile.held.labels or [f"{value:.3g}" for value in profile.held.values]
-    lines = []
-    for number, (estimate, low, high) in enumerate(profile.curves.swapaxes(0, 1)):
-        style = {"color": COLOURS[number], "linestyle": DASHES[number % len(DASHES)]}
-        x = profile.along.values
-        if ticks:
-            x = np.arange(len(ticks)) + 0.04 * (number - (len(labels) - 1) / 2)
-            ax.vlines(x, low, high, color=style["color"], alpha=0.3, linewidth=6)
-            style["marker"] = MARKERS[number]
-        else:
-            ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
-        lines += ax.plot(x, estimate, **style)
-    if ticks:
+    if ticks := list(profile.along.labels.values()):
         ax.set_xticks(range(len(ticks)), ticks, **AS_TEXT)
+    if ratings := profile.target.labels:
+        ax.set_yticks(list(ratings), list(ratings.values()), **AS_TEXT)
     earlier = f", {profile.lag} step(s) before" if profile.lag else ""
     ax.set_xlabel(f"{along}{earlier}", **AS_TEXT)
     shown = target if profile.state is None else f"P({target} = {profile.state})"
-    ax.set_ylabel(str(shown), **AS_TEXT)
-    legend = ax.legend(lines, [" "] * len(lines), title=f"{held}{earlier}", frameon=False)
+    ax.set_ylabel(shown, **AS_TEXT)
+    labels = [profile.held.labels.get(x.held, f"{x.held:.3g}") for x in profile.lines]
+    key = "crosses: observed means" if _shows_means(profile) else "dots: observed"
+    ax.annotate(key, (1, 1), xycoords="axes fraction", ha="right", va="bottom", size=8)
+    # Matplotlib would drop a label that begins with an underscore.
+    legend = ax.legend(lines, [" "] * len(labels), title=held + earlier, frameon=False)
     legend.get_title().set(**AS_TEXT)
     for text, label in zip(legend.get_texts(), labels):
         text.set(text=label, **AS_TEXT)
-    return ax

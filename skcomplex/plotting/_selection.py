@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.checks import check_count
 from ..topology._indexing import level_name
 from ._style import AS_TEXT, BLUE, MOST_LABELS, ORANGE, axes, simplex_labels
 
@@ -71,14 +70,16 @@ def plot_size_path(learner: Any, *, order: int | None = None, ax: Any = None) ->
 
 
 def plot_stability(selection: Any, *, order: int | None = None, ax: Any = None) -> Any:
-    """Draw how often each simplex was chosen, from the most often down.
+    """Draw how often each simplex was chosen, by name, from the most often down.
+
+    The orders share 100 places. If one has more simplices, the title says so.
 
     Parameters
     ----------
     selection : fitted StabilitySelection
         The frequencies.
     order : int, optional
-        Draws only that order, and up to 100 simplices by name.
+        Draws only that order.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -99,21 +100,25 @@ def plot_stability(selection: Any, *, order: int | None = None, ax: Any = None) 
     'frequency'
     """
     check_is_fitted(selection, "frequencies_")
-    orders = list(selection.frequencies_)
-    if order is not None and check_count(order, "order") not in orders:
-        raise ValueError(f"order must be one of {orders}, got {order}.")
-    ax = axes(ax)
-    for k in orders if order is None else [order]:
-        ranked = np.argsort(-selection.frequencies_[k], kind="stable")
+    orders = list(selection.frequencies_) if order is None else [order]
+    ranked = {k: selection._ranked(k) for k in orders}
+    most = MOST_LABELS // len(orders)
+    n_shown = sum(len(simplices[:most]) for simplices, _, _ in ranked.values())
+    ax = axes(ax, figsize=(max(6.4, 1.5 + 0.12 * n_shown), 4.8))
+    labels: list[str] = []
+    cuts = []
+    for k, (simplices, _, frequencies) in ranked.items():
+        places = len(labels) + np.arange(len(simplices[:most]))
         marker = "o^sD"[(k - 1) % 4]
-        ax.plot(
-            selection.frequencies_[k][ranked], marker, markersize=4, label=level_name(k)
-        )
+        ax.plot(places, frequencies[:most], marker, markersize=4, label=level_name(k))
+        labels += simplex_labels(simplices[:most], selection.complex_.node_names)
+        if len(simplices) > most:
+            cuts.append(f"{most} of {len(simplices)} {level_name(k)}")
     ax.axhline(selection.threshold, color="grey", linestyle="dashed", label="threshold")
     ax.set(xlabel="simplices, from the most stable", ylabel="frequency", ylim=(0, 1.05))
-    if order is not None and len(ranked) <= MOST_LABELS:
-        simplices = selection.simplices_[order][ranked]
-        labels = simplex_labels(simplices, selection.complex_.node_names)
-        ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=7, **AS_TEXT)
+    ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=7, **AS_TEXT)
+    ax.grid(axis="x", linewidth=0.3)
+    if cuts:
+        ax.set_title(f"The most stable {' and '.join(cuts)}")
     ax.legend()
     return ax

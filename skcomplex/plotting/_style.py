@@ -12,7 +12,7 @@ class Style(NamedTuple):
     """Styles differ in line and hatching too, so that colour is never the only sign."""
 
     colour: str
-    line: Literal["solid", "dotted", "dashed"]
+    line: Literal["solid", "dotted", "dashed", "dashdot"]
     hatch: str | None
 
 
@@ -20,6 +20,7 @@ BLUE = Style("#0072B2", "solid", None)
 GREY = Style("#555555", "dotted", "..")
 ORANGE = Style("#E69F00", "dashed", "//")
 VERMILION = Style("#D55E00", "dashed", "//")
+GREEN = Style("#009E73", "dashdot", "xx")
 PURPLE = Style("#CC79A7", "solid", None)
 MOST_LABELS = 100
 #: Keeps names as they were typed.
@@ -30,9 +31,8 @@ def axes(ax: Any, **options: Any) -> Any:
     """Return the user's axes, or those of a new figure."""
     if ax is not None:
         return ax
-    return require("matplotlib.pyplot", "plot").subplots(layout="constrained", **options)[
-        1
-    ]
+    pyplot = require("matplotlib.pyplot", "plot")
+    return pyplot.subplots(layout="constrained", **options)[1]
 
 
 def simplex_labels(simplices: Ints, names: Names | None) -> list[str]:

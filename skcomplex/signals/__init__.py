@@ -4,8 +4,8 @@ Users may rely on `__all__`. The other names are for the rest of the package.
 """
 
 from ._input import read_signals, record_input, same_nodes, without_labels
-from ._joining import join_signals
-from ._output import with_holes_filled, with_numbers
+from ._joining import join_signals, split_signals
+from ._output import FramedOutput, with_holes_filled, with_numbers
 from ._signals import Signals
 from ._views import (
     are_events,
@@ -24,6 +24,7 @@ from ._views import (
     timeline_of,
     unannounced_nan,
     values_on,
+    with_labels,
     with_memory,
     with_node_samples,
     with_nodes,
@@ -47,7 +48,7 @@ from .reading._arrays import (
     is_symmetric,
     labels_of,
 )
-from .reading._categories import MOST_CATEGORIES, Categories
+from .reading._categories import MOST_CATEGORIES, Categories, recoded
 from .reading._given import Given
 from .time._timeline import Timeline
 

@@ -1,5 +1,6 @@
 """Variables that a model adjusts for, and that are not nodes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .._utils.typing import Floats
 from .reading._arrays import as_array, check_values, dense, is_frame
-from .reading._categories import MOST_OF_A_COVARIATE, Categories
+from .reading._categories import MOST_OF_A_COVARIATE, Categories, all_recoded, united
 from .reading._given import Given
 
 
@@ -47,6 +48,13 @@ class Covariates:
         values = dense(given.lay_out(1, names))
         check_values(values, "covariates", allow_nan=True)
         return cls(values, given.categories_by_position(), names)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Return the samples of all parts, coded by the categories that any has."""
+        categories = united([part.categories for part in parts])
+        blocks = [all_recoded(part.values, part.categories, categories) for part in parts]
+        return cls(np.hstack(blocks), categories, parts[0].names)
 
 
 def _as_table(part: Any) -> Any:

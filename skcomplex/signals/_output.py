@@ -1,16 +1,55 @@
 """Results in the kind of container that the user gave."""
 
 from collections.abc import Collection
+from copy import copy
 from typing import Any
 
 import numpy as np
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from .._utils.typing import Floats, Mask
 from ..topology._names import check_names
+from ._cells import column_filled
+from ._input import record_input
 from ._signals import Signals
 from ._views import categories_of, node_axis_of, values_on, with_nodes
-from .reading._arrays import columns_of, is_frame, is_numeric, labels_of
+from .reading._arrays import as_array, columns_of, is_frame, labels_of
 from .reading._given import Given
+
+
+class FramedOutput(OneToOneFeatureMixin, TransformerMixin):
+    """Applies `set_output` to one table at a time, and never to a list or to `Signals`.
+
+    A subclass with its own `transform` must pass ``auto_wrap_output_keys=None``.
+    """
+
+    def transform(self, X: Any, result: Any) -> Any:
+        """Return the result. scikit-learn wraps this method, and takes the index from X."""
+        return result
+
+    def _framed(self, given: Any, result: Any, axis: int) -> Any:
+        """Return the result for one table, in the frame that `set_output` asks for."""
+        if isinstance(result, Signals):
+            return result
+        labelled = copy(self)
+        # The columns may be new samples, or the nodes of a recording in another order.
+        if isinstance(given, Signals):
+            if not axis:
+                record_input(labelled, None, given)
+        elif not axis or (is_frame(result) and labels_of(result, 1)):
+            record_input(labelled, Given.read(given), None)
+        try:
+            framed = FramedOutput.transform(labelled, given, result)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"The frame that set_output asks for cannot hold these columns ({error}). "
+                'Give each column one plain type, or use set_output(transform="default").'
+            ) from error
+        from_polars = is_frame(result) and not hasattr(result, "iloc")
+        # pandas takes the mixed columns of a polars frame as objects.
+        return (
+            framed.infer_objects() if from_polars and hasattr(framed, "iloc") else framed
+        )
 
 
 def with_numbers(
@@ -22,6 +61,7 @@ def with_numbers(
     """
     if isinstance(given, Signals):
         return with_nodes(signals, values, categories_of(signals))
+    given = as_array(given, "X0")
     places = [place for place in range(len(values)) if place not in skipped]
     if not hasattr(given, "iloc"):  # polars
         new = (
@@ -35,22 +75,18 @@ def with_numbers(
     return result
 
 
-def with_holes_filled(given: Any, signals: Signals, filled: Signals) -> Any:
-    """Return a copy of the user's X0, with its missing values taken from `filled`.
-
-    `signals` is that X0 as it was read.
-    """
-    nodes = Given.read(given)
-    axis = node_axis_of(signals)
+def with_holes_filled(nodes: Given, missing: Mask, filled: Signals) -> list[Any]:
+    """Return a copy of each recording of the user's X0, with values taken from `filled`."""
+    axis = node_axis_of(filled)
     ends = np.cumsum(nodes.lengths(axis))[:-1]
-    missing_by_part = np.split(np.isnan(values_on(signals, 0)), ends, axis=1)
+    missing_by_part = np.split(missing, ends, axis=1)
     values_by_part = np.split(values_on(filled, 0), ends, axis=1)
     labels = {node: found.labels for node, found in categories_of(filled).items()}
     parts = []
-    for part, missing, values in zip(nodes.parts, missing_by_part, values_by_part):
-        order = _nodes_in(part, axis, signals)
+    for part, wanted, values in zip(nodes.parts, missing_by_part, values_by_part):
+        order = _nodes_in(part, axis, filled)
         new = values[order]
-        holes = missing[order] & ~np.isnan(new)
+        holes = wanted[order] & ~np.isnan(new)
         if axis:
             holes, new = holes.T, new.T
         if is_frame(part):
@@ -63,9 +99,7 @@ def with_holes_filled(given: Any, signals: Signals, filled: Signals) -> Any:
             array = np.array(part, dtype=None if keeps_dtype else float)
             array[holes] = new[holes]
             parts.append(array)
-    if not nodes.stacked:
-        return parts[0]
-    return parts if isinstance(given, list | tuple) else np.stack(parts)
+    return parts
 
 
 def _nodes_in(part: Any, axis: int, signals: Signals) -> list[int]:
@@ -83,45 +117,9 @@ def _frame_filled(frame: Any, holes: Mask, values: Floats, labels: list[Any]) ->
     for place in np.flatnonzero(holes.any(axis=0)).tolist():
         [column] = columns_of(frame, [place])
         rows = holes[:, place]
-        cells = np.array(column.to_list(), dtype=object)
-        cells[rows] = _as_cells(values[rows, place], labels[place], column)
-        # A column that is missing throughout may have a dtype that cannot hold the new
-        # cells: float for text, or polars' Null. The dtype is then inferred.
-        dtype = column.dtype
-        if (labels[place] and is_numeric(dtype)) or str(dtype) == "Null":
-            dtype = None
+        filled = column_filled(column, rows, values[rows, place], labels[place])
         if is_pandas:
-            result.isetitem(place, _pandas_column(cells, column, dtype))
+            result.isetitem(place, filled)
         else:
-            result = result.with_columns(type(column)(column.name, cells.tolist(), dtype))
+            result = result.with_columns(filled)
     return result
-
-
-def _as_cells(values: Floats, labels: Any, column: Any) -> list[Any]:
-    """Return values as the kind of object that a column holds."""
-    kind = str(column.dtype).lower()
-    if labels:
-        # Categories may be intervals or the like, of which a label is only the text.
-        declared = column.dtype.categories if kind == "category" else ()
-        objects = {str(category).strip(): category for category in declared}
-        return [objects.get(labels[code], labels[code]) for code in values.astype(int)]
-    example = (
-        next(iter(column.dropna()), None) if kind in ("object", "category") else None
-    )
-    if kind.startswith("bool") or isinstance(example, bool | np.bool_):
-        return (values > 0.5).tolist()
-    whole = kind.startswith(("int", "uint")) or (
-        kind == "category" and isinstance(example, int)
-    )
-    return (values.round().astype(int) if whole else values).tolist()
-
-
-def _pandas_column(cells: np.ndarray, column: Any, dtype: Any) -> Any:
-    if str(dtype) == "category":
-        new = [
-            cell
-            for cell in dict.fromkeys(cells.tolist())
-            if cell not in dtype.categories and cell == cell  # NaN is no category
-        ]
-        dtype = column.cat.add_categories(new).dtype
-    return type(column)(cells.tolist(), index=column.index, dtype=dtype)

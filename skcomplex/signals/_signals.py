@@ -12,6 +12,7 @@ from scipy import sparse
 from .._utils.checks import check_option
 from .._utils.typing import Floats, Ints
 from ..topology._indexing import ranges
+from ..topology._labels import check_same_pairs, labelled_pairs, names_in
 from ..topology._names import (
     as_rows,
     check_distinct_spelling,
@@ -21,7 +22,6 @@ from ..topology._names import (
 from ._covariates import Covariates
 from ._rows import in_groups, read_frequencies, read_groups, without_columns
 from .layout._axes import find_node_axis
-from .layout._labels import check_same_pairs, labelled_pairs, names_in
 from .layout._levels import Levels
 from .layout._nodes import find_nodes, given_names
 from .layout._pairs import Folding

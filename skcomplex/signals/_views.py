@@ -12,7 +12,7 @@ from ..topology._indexing import all_simplices
 from ._covariates import Covariates
 from ._signals import Signals
 from .reading._arrays import dense, has_missing
-from .reading._categories import Categories
+from .reading._categories import Categories, all_recoded, united
 from .time._timeline import Timeline
 
 #: The most values that a table of counts is written out to: 800 MB of float64.
@@ -123,6 +123,20 @@ def with_nodes(
 ) -> Signals:
     """Return a copy with other node signals (n_nodes, n_samples), and their categories."""
     other = with_values(signals, 0, values)
+    other._categories = categories
+    return other
+
+
+def with_labels(signals: Signals, others: Mapping[int, Categories]) -> Signals:
+    """Return a copy whose columns of text are coded to hold these categories too."""
+    if not others:
+        return signals
+    own, timeline = signals._categories, timeline_of(signals)
+    categories = united([others, own])
+    series = all_recoded(dense(timeline.values), own, categories)
+    other = copy(signals)
+    other._timeline = replace(timeline, values=series)
+    other._levels = [series[:, timeline.steps], *signals._levels[1:]]
     other._categories = categories
     return other
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._utils.checks import check_count, check_option
-from .._utils.typing import Floats, Ints
+from .._utils.typing import Floats, Ints, Mask
 from . import _export
 from ._closure import Listed, closure, read_simplices
 from ._hodge import HodgeParts, decompose
@@ -47,10 +47,12 @@ class SimplicialComplex:
     SimplicialComplex(4 nodes, 4 edges, 1 triangles)
     """
 
-    __slots__ = ("_levels", "_names", "_weights")
+    __slots__ = ("_levels", "_names", "_unsigned", "_weights")
     _names: Names | None
     _levels: tuple[Ints, ...]
     _weights: tuple[Floats, ...] | None
+    #: By order, the weights that are only a size, such as those of links of categories.
+    _unsigned: dict[int, Mask]
 
     def __init__(
         self,
@@ -82,7 +84,9 @@ class SimplicialComplex:
 
     def _store(self, n_nodes: int, arrays: Sequence[Ints], names: Names | None) -> None:
         levels = np.arange(n_nodes)[:, None], *filter(len, arrays)
-        self._names, self._weights = names, None
+        self._names = names
+        self._weights = None
+        self._unsigned = {}
         self._levels = tuple(_frozen(level.astype(np.int64)) for level in levels)
 
     @property
@@ -237,15 +241,17 @@ class SimplicialComplex:
 
         Parameters
         ----------
-        X1 : array-like of shape (n_samples, n_edges) or (n_edges,)
+        X1 : array-like of shape (n_samples, n_edges) or (n_edges,), dict, or Signals
             Flows in the order of ``simplices(1)``, from the lower position to the higher.
+            With labels such as ``("a", "b")`` or ``"a-b"``, each runs from its first node
+            to its second, and they may come in any order.
 
         Returns
         -------
         named tuple of 3 arrays of the shape of X1
             ``gradient`` runs down a potential on the nodes, ``curl`` circles the filled
-            triangles, and ``harmonic`` the holes. They are orthogonal, and add up to `X1`.
-            Weights play no part.
+            triangles, and ``harmonic`` the holes. They are orthogonal, and add up to `X1`,
+            whose order and directions they keep. Weights play no part.
 
         Examples
         --------
@@ -253,7 +259,7 @@ class SimplicialComplex:
         >>> hollow.hodge_decomposition([2, 1, 2]).harmonic.round(9)
         array([ 1., -1.,  1.])
         """
-        return decompose(X1, self.incidence(1), self.incidence(2))
+        return decompose(X1, self)
 
     def betti_numbers(self) -> tuple[int, ...]:
         """Count the components, holes, cavities and so on, over the real numbers.
@@ -422,7 +428,9 @@ class SimplicialComplex:
         # Through the public constructor, so that a pickle outlives the internals.
         weights = self._weights and dict(enumerate(self._weights))
         arguments = self.n_nodes, self._levels[1:], self._names, weights
-        return type(self), arguments if weights else arguments[:3]
+        if not self._unsigned:
+            return type(self), arguments if weights else arguments[:3]
+        return type(self), arguments, (None, {"_unsigned": self._unsigned})
 
     def __repr__(self) -> str:
         counts = [f"{len(array)} {level_name(k)}" for k, array in enumerate(self._levels)]

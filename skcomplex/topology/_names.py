@@ -74,10 +74,30 @@ def check_distinct_spelling(names: Names) -> None:
             )
 
 
+def is_graph(value: Any) -> bool:
+    """Tell whether this is a NetworkX graph, which else passes for a list of its nodes."""
+    return hasattr(type(value), "is_multigraph")
+
+
+def refuse_graph(values: Any, name: str) -> None:
+    """Say how to turn a NetworkX graph, or a list of them, into signals."""
+    first = values[0] if isinstance(values, list | tuple) and values else values
+    if is_graph(first):
+        raise TypeError(
+            f"{name} must hold signals, got a NetworkX {type(first).__name__}. For values "
+            "on its edges, use Signals.from_edge_table(networkx.to_pandas_edgelist(graph), "
+            'source="source", target="target", value="weight", '
+            f"oriented={first.is_directed()}). To learn among its edges, give it as a "
+            "learner's candidates."
+        )
+
+
 def as_rows(simplices: Any, width: int, what: str) -> np.ndarray:
     """Return an array (m, width) of names or indices, each with its own type."""
     if hasattr(simplices, "to_numpy"):
         simplices = simplices.to_numpy()
+    elif is_graph(simplices):
+        simplices = simplices.edges()
     if not isinstance(simplices, Iterable) or isinstance(simplices, str):
         raise TypeError(f"{what} must list groups of {width} nodes, got {simplices!r}.")
     rows = simplices

@@ -1,6 +1,8 @@
+import pickle
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -53,9 +55,53 @@ def test_stability_by_name(data):
     ax = plot_stability(stable, order=1)
     ax.figure.canvas.draw()
     assert list(ax.lines[0].get_ydata()) == sorted(stable.frequencies_[1], reverse=True)
-    assert f"{NAMES[0]}, {NAMES[1]}" in [
-        label.get_text() for label in ax.get_xticklabels()
-    ]
+    tables = [stable.summary(order) for order in (1, 2)]
+    assert list(tables[0].frequency) == list(ax.lines[0].get_ydata())
+    assert tables[0].selected.sum() == len(stable.complex_.simplices(1))
+    named = [", ".join(row) for t in tables for row in t.filter(like="node").to_numpy()]
+    assert [text.get_text() for text in plot_stability(stable).get_xticklabels()] == named
+    assert f"{NAMES[0]}, {NAMES[1]}" in named
+    with pytest.raises(ValueError, match="higher_sizes"):
+        stable.summary(3)
+
+
+def test_stability_says_what_it_leaves_out(data):
+    stable = StabilitySelection(JointSimplicialLearner(60, 1), n_resamples=2).fit(data.X0)
+    title = plot_stability(stable).get_title()
+    assert title == f"The most stable 50 of {len(stable.summary(1))} edges"
+
+
+def test_links_of_text_and_curves_have_no_sign():
+    x, *noise = np.random.default_rng(0).normal(size=(5, 1000))
+    columns = {"up": x + noise[0], "down": noise[1] - x, "bowl": x**2 + noise[2]}
+    table = pd.DataFrame(columns).assign(x=x, aid=np.where(x + noise[3] < 0, "yes", "no"))
+    weighted = JointSimplicialLearner(cost="auto").fit(table).weighted_complex()
+    for complex in weighted, pickle.loads(pickle.dumps(weighted)):
+        ax = plot_complex(complex)
+        assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+            "positive: edges 1, triangles 0",
+            "negative: edges 1, triangles 0",
+            "no sign: edges 2, triangles 0",
+        ]
+        assert len({str(lines.get_linestyle()) for lines in ax.collections[1:6:2]}) == 3
+
+
+@pytest.mark.parametrize("weighted", [True, False])
+def test_a_dense_complex_shows_its_strongest_edges_and_says_so(weighted):
+    rng = np.random.default_rng(0)
+    edges = rng.permutation(list(combinations(range(30), 2)))[:180]
+    sizes, points = np.arange(180.0, 0, -1), rng.normal(size=(30, 2))
+    complex = SimplicialComplex(30, edges, weights=sizes if weighted else None)
+    arrows = pd.DataFrame(edges, columns=["target", "source_0"])
+    arrows = arrows if weighted else arrows.assign(coef=-sizes, std_err=1)
+    ax = plot_complex(complex, pos=points, arrows=arrows)
+    assert ax.get_title() == "The strongest 45 of 180 edges" and len(ax.patches) == 45
+    drawn = np.array(ax.collections[1].get_segments())
+    assert sorted(drawn.tolist()) == sorted(points[edges[:45]].tolist())
+    ax = plot_complex(complex, pos=points, arrows=arrows, max_edges=None)
+    assert not ax.get_title() and len(ax.patches) == 180
+    with pytest.raises(ValueError, match="all alike"):
+        plot_complex(SimplicialComplex(30, edges), max_edges=10)
 
 
 def test_weight_and_sign_show_and_a_tetrahedron_is_its_triangles():

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._utils.typing import Floats, Ints
+from ..._utils.typing import Floats, Ints, Mask
 from ...signals import Signals, timeline_of, values_on
 from ...topology import SimplicialComplex
 from .._effects import Effect, effects_table
@@ -31,6 +31,8 @@ class FittedContagion(FittedModel):
     complex: SimplicialComplex
     #: Of the nodes, the edges and the triangles.
     rates: Sequence[Floats]
+    #: Whether each ever had the chance to activate a node.
+    exposed: Sequence[Mask]
 
     @classmethod
     def fit(cls, signals: Signals, complex: SimplicialComplex) -> Self:
@@ -48,13 +50,15 @@ class FittedContagion(FittedModel):
                 events = rates[k] * (activations @ events_per_rate)
                 pooled = (events.sum() + 1) / (steps.sum() + 1 / FIRST_RATE)
                 rates[k] = (events + SHRINKAGE) / (steps + SHRINKAGE / pooled)
-        return cls(states, activity.immunity, complex, rates)
+        return cls(
+            states, activity.immunity, complex, rates, [steps > 0 for _, steps in levels]
+        )
 
     def weights(self, order: int) -> Floats:
-        """Return the chance that each simplex activates a node in one step."""
+        """Return the chance that each simplex activates a node in one step; NaN if untried."""
         if order not in (1, 2):
             return super().weights(order)
-        return -np.expm1(-self.rates[order])
+        return np.where(self.exposed[order], -np.expm1(-self.rates[order]), np.nan)
 
     def effects(self, order: int) -> Any:
         """Return each simplex's rate, once for each node that it may activate.

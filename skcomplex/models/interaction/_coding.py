@@ -1,10 +1,12 @@
 """How one variable enters the regressions: as a source, and as a target."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtr
 
 from ..._utils.typing import Floats
 from ...regression import (
@@ -14,11 +16,15 @@ from ...regression import (
     Multinomial,
     NegativeBinomial,
     contrasts,
+    normal_scores,
 )
-from ...signals import Categories
+from ...signals import Categories, recoded
 
 #: A standard deviation up to this share of the mean is rounding error in a constant.
 ROUNDING = 1e-14
+#: A number is far from Gaussian if it correlates less than this with its normal scores. A
+#: log-normal one does so from a skewness of about 0.6.
+NEARLY_GAUSSIAN = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,8 @@ class Coding:
     shares: Floats
     #: What the column's type declared, if anything.
     categories: Categories | None
+    #: If the number enters by its normal scores: some values, and the score of each.
+    knots: tuple[Floats, Floats] | None = None
 
     @classmethod
     def fit(cls, values: Floats, column_type: str, categories: Categories | None) -> Self:
@@ -54,6 +62,27 @@ class Coding:
         limits = values.min(), values.max()
         return cls(
             column_type, centre, unit, limits, states, counts / len(values), categories
+        )
+
+    def on_normal_scores(self, values: Floats) -> Self:
+        """Return a coding by normal scores, if this is a number far from Gaussian."""
+        if self.column_type not in ("continuous", "count") or not self.varies:
+            return self
+        values = values[~np.isnan(values)]
+        shares = ndtr(np.linspace(-5, 5, 41))
+        knots = np.unique(np.quantile(values, shares, method="nearest"))
+        scores = normal_scores(knots, values)
+        column = np.interp(values, knots, scores)
+        if np.corrcoef(values, column)[0, 1] > NEARLY_GAUSSIAN:
+            return self
+        # Beyond the range of the fit, a standard deviation adds 1 to the score.
+        far = 1e6
+        knots = np.r_[
+            knots[0] - far * values.std(), knots, knots[-1] + far * values.std()
+        ]
+        scores = np.r_[scores[0] - far, scores, scores[-1] + far]
+        return replace(
+            self, centre=column.mean(), unit=column.std(), knots=(knots, scores)
         )
 
     @property
@@ -110,17 +139,25 @@ class Coding:
             raise ValueError(
                 f"{what} holds {now}, but held {then} in fit. Give it alike."
             )
-        code_of = {label: code for code, label in enumerate(self.labels)}
-        # A missing value takes the last entry, by the index -1.
-        codes = np.array([*(code_of.get(label, np.nan) for label in labels), np.nan])
-        return codes[np.nan_to_num(values, nan=-1).astype(int)]
+        return recoded(values, categories, self.categories)
 
     def columns(self, values: Floats) -> Floats:
         """Return the centred columns (width, n_samples); NaN for a state never seen."""
+        if self.knots:
+            values = np.interp(values, *self.knots)
         if self.is_numeric:
             return (values[None] - self.centre) / self.unit
         padded = np.column_stack([self.state_columns, np.full(self.width, np.nan)])
         return padded.take(self._places(values), axis=1)
+
+    def mean(self, column: Floats, deviation: Floats) -> Floats:
+        """Return the mean in the user's units, if the column has Gaussian errors."""
+        if not self.knots:
+            return self.centre + self.unit * column
+        points, weights = hermegauss(15)
+        scores = self.centre + self.unit * (column + deviation * points[:, None])
+        knots, at_knots = self.knots
+        return np.average(np.interp(scores, at_knots, knots), axis=0, weights=weights)
 
     def response(self, values: Floats) -> Floats:
         """Return counts, or the places of states; NaN for what the family cannot hold."""

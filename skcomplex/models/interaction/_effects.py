@@ -17,24 +17,25 @@ from ._design import LINE, PRODUCT, SPLINE, SQUARE, Term
 from ._equation import Equation
 from ._prepare import Preparation
 
-#: A weight is negative if the norm of its negative coefficients exceeds that of all its
+#: A simplex has a sign if the norm of its coefficients of that sign exceeds that of all its
 #: others by this factor.
 DOMINANCE = 1.25
 
 
-def weights_of(
+def sizes_and_signs(
     simplices: Ints, equations: Sequence[Equation], preparation: Preparation
-) -> Floats:
-    """Return the root sum of squares of each simplex's standardized coefficients.
+) -> tuple[Floats, Floats]:
+    """Return the root sum of squares of each simplex's standardized coefficients, and a sign.
 
-    It is averaged over the simplex's equations, and has a sign unless a node is a factor.
+    The size is averaged over the simplex's equations. The sign is 0 if a node is a factor,
+    if the link is mostly a curve, or if its lags or directions disagree.
     """
     sources, targets = preparation.nodes.codings, preparation.targets.codings
     as_source = [_standard_source(coding) for coding in sources]
     as_target = [_standard_target(coding) for coding in targets]
-    weights = np.zeros(len(simplices))
+    sizes, signs = np.zeros((2, len(simplices)))
     for row, simplex in enumerate(simplices.tolist()):
-        negative_squares = all_squares = 0.0
+        positive_squares = negative_squares = all_squares = 0.0
         for target, terms in _terms_of(simplex, preparation):
             equation = equations[target]
             target_scale = as_target[target]
@@ -45,20 +46,22 @@ def weights_of(
                     scales = [*(as_source[node] for node in term.sources), target_scale]
                     standard = _kronecker(scales) @ coefficients
                     squares += float(standard @ standard)
+                    positive_squares += np.square(standard.clip(min=0)).sum()
                     negative_squares += np.square(standard.clip(max=0)).sum()
                 for curved in _curves_of(term, target):
                     coefficients = equation.of(curved)
                     if len(coefficients):
                         by_column = coefficients.reshape(-1, target_scale.shape[1])
                         squares += np.square(by_column @ target_scale.T).sum()
-            weights[row] += np.sqrt(squares) / sum(map(preparation.predicts, simplex))
+            sizes[row] += np.sqrt(squares) / sum(map(preparation.predicts, simplex))
             all_squares += squares
         signed = not any(
             sources[node].has_levels or targets[node].has_levels for node in simplex
         )
-        if signed and negative_squares > DOMINANCE**2 * (all_squares - negative_squares):
-            weights[row] *= -1
-    return weights
+        leading = max(positive_squares, negative_squares)
+        if signed and leading > DOMINANCE**2 * (all_squares - leading):
+            signs[row] = np.sign(positive_squares - negative_squares)
+    return sizes, signs
 
 
 def effects_of(

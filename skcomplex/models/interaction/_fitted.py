@@ -1,22 +1,29 @@
 """The regressions on a learned complex: score, weights, effects, and filling in."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._utils.typing import Floats
+from ..._utils.typing import Floats, Mask
 from ...regression import Gaussian
-from ...signals import Signals, written_out
+from ...signals import (
+    Signals,
+    categories_of,
+    dense,
+    recoded,
+    values_on,
+    with_labels,
+    with_nodes,
+    written_out,
+)
 from ...topology import SimplicialComplex
 from .._fitted import FittedModel, decline
 from ._design import Design
-from ._effects import effects_of, weights_of
+from ._effects import effects_of, sizes_and_signs
 from ._equation import Equation
 from ._impute import Completion
 from ._prepare import Preparation
-from ._profile import Profile, profile_of
 from ._system import System, adjusted_equations
 
 
@@ -38,10 +45,33 @@ class FittedInteraction(FittedModel):
     def _adjusted(self) -> list[Equation]:
         return adjusted_equations(Design(self.preparation, self._prepared), self.complex)
 
+    @cached_property
+    def _skewed(self) -> tuple[System, Mask] | None:
+        """The system on normal scores, and the nodes that it predicts better; if any."""
+        system = self._system.on_normal_scores(self._prepared, self.complex)
+        if system is None:
+            return None
+        plain = Completion(self._system, self._prepared).errors()
+        better = Completion(system, self._prepared).errors() < plain
+        return (system, better) if better.any() else None
+
+    @cached_property
+    def _sizes_and_signs(self) -> dict[int, tuple[Floats, Floats]]:
+        """By order. A simplex has no size if a node is constant where all are known."""
+        found = {}
+        for order in 1, 2:
+            simplices = self.complex.simplices(order)
+            sizes, signs = sizes_and_signs(
+                simplices, self._system.equations, self.preparation
+            )
+            shown = [_vary_together(self._prepared.values[nodes]) for nodes in simplices]
+            found[order] = np.where(shown, sizes, np.nan), signs
+        return found
+
     def __getstate__(self) -> dict[str, object]:
         """Return the equations without the signals."""
-        names = "preparation", "complex", "_system", "_adjusted"
-        return {name: getattr(self, name) for name in names}
+        fitted = "_system", "_adjusted", "_skewed", "_sizes_and_signs"
+        return {name: getattr(self, name) for name in ("preparation", "complex", *fitted)}
 
     def score(self, signals: Signals) -> float:
         system = self._system
@@ -69,9 +99,11 @@ class FittedInteraction(FittedModel):
     def weights(self, order: int) -> Floats:
         if order not in (1, 2):
             return super().weights(order)
-        return weights_of(
-            self.complex.simplices(order), self._system.equations, self.preparation
-        )
+        sizes, signs = self._sizes_and_signs[order]
+        return np.where(signs < 0, -sizes, sizes)
+
+    def lacks_sign(self, order: int) -> Mask | bool:
+        return order in (1, 2) and self._sizes_and_signs[order][1] == 0
 
     def effects(self, order: int) -> Any:
         if order not in (1, 2):
@@ -81,34 +113,46 @@ class FittedInteraction(FittedModel):
     def impute(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:
             decline(self, "way to impute with targets", "Fit it without them.")
-        return self._completed(signals, self._system.imputing_equations).imputed()
+        codings = self.preparation.nodes.codings
+        fitted = {k: c.categories for k, c in enumerate(codings) if c.categories}
+        prepared = self.preparation.apply(signals)
+        signals = with_labels(signals, fitted)
+        values = np.array(dense(values_on(signals, 0)))
+        categories = categories_of(signals)
+        completions = [Completion(self._system, prepared).fill()] * len(codings)
+        if self._skewed:
+            system, better = self._skewed
+            skewed = Completion(system, prepared).fill()
+            completions = [skewed if chosen else completions[0] for chosen in better]
+        steps = prepared.timeline.steps
+        for node, (coding, completion) in enumerate(zip(codings, completions)):
+            # A label that is new to the fit is no hole, but a code such as -999 is.
+            holes = np.isnan(
+                values[node] if coding.labels else prepared.values[node, steps]
+            )
+            if holes.any():
+                guesses = completion.likeliest(node, steps[holes])
+                values[node, holes] = recoded(
+                    guesses, coding.categories, categories.get(node)
+                )
+        return with_nodes(signals, values, categories)
 
     def denoise(self, signals: Signals) -> Signals:
         if self.preparation.given_targets:  # the equations say nothing of the nodes
             return signals
-        return self._completed(signals, self._system.equations).denoised()
+        prepared = self.preparation.apply(signals)
+        completion = Completion(self._system, prepared, imputing=False).fill()
+        values = completion.denoised(dense(values_on(signals, 0)))
+        return with_nodes(signals, values, categories_of(signals))
 
     def transform(self, signals: Signals) -> Signals:
         return self.denoise(signals)
 
-    def _profile(self, signals: Signals, target: int, first: int, second: int) -> Profile:
-        """Return what `plot_interaction` draws."""
-        system = self._system
-        return profile_of(
-            system.equations[target],
-            self.preparation,
-            system.curves,
-            signals,
-            (target, first, second),
-        )
 
-    def _completed(self, signals: Signals, equations: Sequence[Equation]) -> Completion:
-        system = self._system
-        completion = Completion(
-            self.preparation, equations, system.curves, system.source_limits, signals
-        )
-        completion.fill()
-        return completion
+def _vary_together(values: Floats) -> bool:
+    """Tell whether each row varies over the samples that all rows have."""
+    values = values[:, ~np.isnan(values).any(axis=0)]
+    return bool((values != values[:, :1]).any(axis=1).all())
 
 
 def _variance_of_missing_terms(equation: Equation, design: Design) -> Floats:

@@ -1,7 +1,8 @@
 """Imputation: each missing value, or hole, is set to its prediction until all settle."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -10,11 +11,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._utils.typing import Floats, Ints
 from ..._utils.warn import warn
-from ...regression import Curve, Gaussian
-from ...signals import Categories, Signals, categories_of, values_on, with_nodes
+from ...regression import Gaussian
 from ._design import LINE
-from ._equation import Equation
-from ._prepare import Preparation
+from ._prepare import Prepared
+from ._system import System
 
 #: The sweeps end when no value moves by more than this many standard deviations.
 TOLERANCE = 0.01
@@ -28,22 +28,13 @@ LSQR_TOLERANCE = 1e-4
 class Completion:
     """The columns of all nodes, less their baselines, with a guess for each hole."""
 
-    def __init__(
-        self,
-        preparation: Preparation,
-        equations: Sequence[Equation],
-        curves: dict[int, Curve],
-        source_limits: Floats,
-        signals: Signals,
-    ) -> None:
-        self._preparation = preparation
-        self._nodes = preparation.nodes
-        self._equations = equations
-        self._curves = curves
-        self._source_limits = source_limits
-        self._signals = signals
-        self._prepared = preparation.apply(signals)
-        self._timeline = timeline = self._prepared.timeline
+    def __init__(self, system: System, prepared: Prepared, imputing: bool = True) -> None:
+        self._system = system
+        self._preparation = system.preparation
+        self._nodes = system.preparation.nodes
+        self._equations = system.imputing_equations if imputing else system.equations
+        self._prepared = prepared
+        self._timeline = timeline = prepared.timeline
         cleaning = self._nodes.cleaning
         # A series' own past stays in its column, since it helps to predict the holes.
         unfiltered = replace(cleaning, slopes=np.zeros_like(cleaning.slopes))
@@ -61,7 +52,7 @@ class Completion:
         #: For each column, the slopes of its own past that the cleaning takes out.
         self._ar_slopes = cleaning.slopes
 
-    def fill(self) -> None:
+    def fill(self) -> Self:
         """Move each guess to its expectation given the others, until none moves."""
         nodes = [
             node
@@ -87,48 +78,33 @@ class Completion:
                 moved &= self._holes[:, pending].sum(axis=0) > 1
                 pending[pending] = moved
             if not moved.any():
-                return
+                return self
         warn("The imputed values did not settle, and are rough.", ConvergenceWarning)
+        return self
 
-    def imputed(self) -> Signals:
-        """Return the signals with a value that the column could hold in each of its holes."""
-        values = self._given()
-        categories = dict(categories_of(self._signals))
-        for node, coding in enumerate(self._nodes.codings):
-            holes = np.isnan(values[node])
-            if (
-                not coding.labels
-            ):  # a label that is new to the fit is no hole, but a code is
-                holes |= np.isnan(self._prepared.values[node, self._timeline.steps])
-            if not holes.any():
-                continue
-            guesses = self._likeliest(node, self._timeline.steps[holes])
-            if coding.labels:
-                # The guesses are in the fit's codes, and the signals have their own.
-                given = categories.get(node, Categories(())).labels or ()
-                labels = tuple(dict.fromkeys(given + coding.labels))
-                codes = np.array([*map(labels.index, coding.labels), np.nan])
-                guesses = codes[np.nan_to_num(guesses, nan=-1).astype(int)]
-                categories[node] = Categories(labels, coding.column_type == "ordinal")
-            values[node, holes] = guesses
-        return with_nodes(self._signals, values, categories)
+    def errors(self) -> Floats:
+        """Return for each number the squared error of the predictions of its known values."""
+        errors = np.zeros(len(self._equations))
+        for node, shift in self._shifts():
+            errors[node] = shift @ shift
+        return errors
 
-    def denoised(self) -> Signals:
-        """Return the signals, each number moved toward its prediction by the share R²."""
-        values = self._given()
+    def denoised(self, values: Floats) -> Floats:
+        """Return the values, each number moved toward its prediction by the share R²."""
+        values = values.copy()
+        for node, shift in self._shifts():
+            values[node] += self._equations[node].explained * shift
+        return values
+
+    def _shifts(self) -> Iterator[tuple[int, Floats]]:
+        """Yield each number's predictions less its values; 0 where either is missing."""
         steps = self._timeline.steps
         has_past = self._timeline.elapsed[steps] >= self._preparation.delays[-1]
         for node, coding in enumerate(self._nodes.codings):
             if coding.varies and not (coding.labels or coding.has_levels):
-                # A code for a missing value stays, as NaN does.
                 known = self._prepared.values[node, steps]
                 shift = np.nan_to_num(self._expected_values(node, steps) - known)
-                values[node] += self._equations[node].explained * has_past * shift
-        return with_nodes(self._signals, values, categories_of(self._signals))
-
-    def _given(self) -> Floats:
-        given = values_on(self._signals, 0)
-        return given.toarray() if sparse.issparse(given) else given.copy()
+                yield node, has_past * shift
 
     def _is_linked_in_time(self, node: int) -> bool:
         """Tell whether a node is a measurement whose holes also affect later steps."""
@@ -157,10 +133,11 @@ class Completion:
             span = self._nodes.span(other)
             columns = self._earlier(span, steps, self._preparation.delays[delay])
             columns -= self._from_own_past(span, steps)
-            return columns.clip(-self._source_limits[span], self._source_limits[span])
+            limits = self._system.source_limits[span]
+            return columns.clip(-limits, limits)
 
         def curve(other: int, delay: int) -> Floats:
-            return self._curves[other].columns(source(other, delay)[0])
+            return self._system.curves[other].columns(source(other, delay)[0])
 
         equation = self._equations[node]
         span = self._nodes.span(node)
@@ -193,15 +170,25 @@ class Completion:
         coding, family = self._nodes.codings[node], self._equations[node].family
         if family.is_categorical:
             return coding.states @ family.probabilities(self._linear(node, steps))
+        if not isinstance(family, Gaussian):
+            return family.mean(self._linear(node, steps)).clip(*coding.limits)
         return self._in_units(node, self._expected_columns(node, steps)[0], steps)
 
     def _in_units(self, node: int, column: Floats, steps: Ints) -> Floats:
         coding = self._nodes.codings[node]
         place = self._nodes.starts[node]
-        standard = self._baselines[place, steps] + self._gains[place, steps] * column
-        return coding.centre + coding.unit * standard
+        gains = self._gains[place, steps]
+        deviation = gains * np.sqrt(self._equations[node].family.scale)
+        values = coding.mean(self._baselines[place, steps] + gains * column, deviation)
+        if not self._nodes.cleaning.serial:
+            return values.clip(*coding.limits)
+        # A series may leave the range of the fit, but takes no sign that it never had.
+        seen = np.r_[coding.limits, self._prepared.values[node]]
+        low = -np.inf if (seen < 0).any() else 0
+        high = np.inf if (seen > 0).any() else 0
+        return values.clip(low, high)
 
-    def _likeliest(self, node: int, steps: Ints) -> Floats:
+    def likeliest(self, node: int, steps: Ints) -> Floats:
         """Return the mean; the nearest count or rating to it; or the likeliest category."""
         coding, family = self._nodes.codings[node], self._equations[node].family
         if not coding.varies:

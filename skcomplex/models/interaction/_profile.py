@@ -1,16 +1,21 @@
-"""A target's prediction against one node, at a few values of another, with bands."""
+"""A target against one node, at a few values of another: fitted, and observed."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
-from ..._utils.typing import Floats
-from ...regression import Curve, Gaussian, linear_predictors
-from ...signals import Signals, categories_of, dense, values_on
+from ..._utils.threads import one_blas_thread
+from ..._utils.typing import Floats, Mask
+from ...regression import Gaussian, linear_predictors
+from ...signals import Signals, node_label
+from ...topology import SimplicialComplex
+from .._fitted import FittedModel
 from ._coding import Coding
-from ._design import PRODUCT, Term
+from ._design import MOST_COEFFICIENTS, Design
 from ._equation import Equation
-from ._prepare import Preparation
+from ._fitted import FittedInteraction
+from ._system import _others, _usable
 
 #: The quantiles of a number along the horizontal axis, and of one that is held fixed.
 ALONG = np.linspace(0.02, 0.98, 49)
@@ -21,105 +26,182 @@ MOST_LINES = 8
 DRAWS = 2000
 
 
-class Axis(NamedTuple):
-    """Values of a node, and their names if they are states."""
+class Column(NamedTuple):
+    """A node's values as its regression sees them, in the user's units."""
 
     values: Floats
-    labels: list[str] | None
+    #: The name of each state, unless the values are numbers.
+    labels: dict[float, str]
+    #: Whether the cleaning changed them.
+    adjusted: bool
+
+    @classmethod
+    def of(cls, coding: Coding, values: Floats, cleaned: Floats | None) -> Self:
+        if coding.labels or not coding.is_numeric:
+            labels = dict(zip(coding.states, coding.level_names()))
+            values = np.where(np.isin(values, coding.states), values, np.nan)
+            return cls(values, labels, False)
+        if cleaned is None or np.allclose(
+            coding.columns(values), cleaned, equal_nan=True
+        ):
+            return cls(values, {}, False)
+        return cls(coding.centre + coding.unit * cleaned, {}, True)
+
+
+class Line(NamedTuple):
+    """The fit at one value of the node that is held."""
+
+    held: float
+    #: The rows that have this state, or a number that is nearest to it.
+    rows: Mask
+    along: Floats
+    #: The estimate and its 95% band, of shape (3, n_along).
+    band: Floats
 
 
 class Profile(NamedTuple):
-    """The lines of an interaction plot."""
+    """What an interaction plot shows."""
 
-    along: Axis
-    held: Axis
-    #: The estimate and its 95% band, of shape (3, n_held, n_along).
-    curves: Floats
-    #: The target's state whose probability that is; None for its mean.
+    target: Column
+    along: Column
+    held: Column
+    lines: list[Line]
+    #: The state whose probability is shown, and for which the target is 1; None for a mean.
     state: str | None
     lag: int
 
 
-def profile_of(
-    equation: Equation,
-    preparation: Preparation,
-    curves: dict[int, Curve],
-    signals: Signals,
-    nodes: tuple[int, int, int],
-) -> Profile:
-    """Predict a target from two nodes, at their strongest lag, with all else as usual."""
-    target, first, second = nodes
-    codings = preparation.nodes.codings
-    pair = tuple(sorted([first, second]))
-    products = [
-        equation.of(Term(PRODUCT, pair, d)) for d in range(len(preparation.delays))
-    ]
-    strongest = int(np.argmax([np.linalg.norm(product) for product in products]))
-    along = _axis(codings[first], signals, first, ALONG, most=np.inf)
-    held = _axis(codings[second], signals, second, HELD, most=MOST_LINES)
-    along_grid, held_grid = np.meshgrid(along.values, held.values)
-    grid = {first: along_grid.ravel(), second: held_grid.ravel()}
-    size = len(grid[first])
+@one_blas_thread()
+def profile_of(fitted: FittedModel, signals: Signals, nodes: list[int]) -> Profile:
+    """Fit a target with the product of two nodes, and predict it at their strongest lag."""
+    if not isinstance(fitted, FittedInteraction):
+        raise ValueError(
+            'This model predicts no node from two others. Fit with cost="interaction".'
+        )
+    preparation, (node, first, second) = fitted.preparation, nodes
+    prepared = preparation.apply(signals)
+    design = Design(preparation, prepared)
+    equation, delay = _with_product(design, fitted.complex, signals, nodes)
+    coding = preparation.targets.codings[node]
+    response = design.response(node) if isinstance(coding.family, Gaussian) else None
+    target = Column.of(coding, prepared.target_values[node, design.steps], response)
+    steps = design.steps - preparation.delays[delay]
+    along, held = (
+        Column.of(
+            preparation.nodes.codings[source],
+            prepared.values[source, steps],
+            prepared.sources.values[preparation.nodes.starts[source], steps],
+        )
+        for source in (first, second)
+    )
+    known = ~np.isnan(target.values + along.values + held.values)
+    if not known.any() or np.isnan(equation.covariance).any():
+        raise ValueError(
+            f"X0 has {known.sum()} rows with all three nodes: too few for a regression with "
+            f"{len(equation.coefficients)} coefficients. Give more, such as those of the fit."
+        )
+    groups = _groups(held, known)
+    grids = [along.values[rows] for rows in groups.values()]
+    if not along.labels:
+        grids = [np.quantile(grid, ALONG, method="nearest") for grid in grids]
+    grids = [np.unique(grid) for grid in grids]
+    sizes = [len(grid) for grid in grids]
+    at = {first: np.concatenate(grids), second: np.repeat(list(groups), sizes)}
+    band, state = _band(coding, equation, _columns(design, equation, at, delay))
+    bands = np.split(band, np.cumsum(sizes)[:-1], axis=1)
+    lines = list(map(Line, groups, groups.values(), grids, bands))
+    name = None
+    if state is not None:
+        target = Column(1.0 * (target.values == coding.states[state]), {}, False)
+        name = coding.level_names()[state]
+    return Profile(target, along, held, lines, name, preparation.reported_lag(delay))
+
+
+def _with_product(
+    design: Design, complex: SimplicialComplex, signals: Signals, nodes: list[int]
+) -> tuple[Equation, int]:
+    """Return the target's equation with the triple added, and its strongest delay."""
+    preparation, target, pair = design.preparation, nodes[0], np.sort([nodes[1:]])
+    for node, variables in zip(nodes, [preparation.targets, *[preparation.nodes] * 2]):
+        if not variables.codings[node].varies:
+            raise ValueError(
+                f"Node {node_label(signals, node)} was constant in fit. Choose another."
+            )
+    if not design.products(target, pair):
+        raise ValueError(
+            f"The product of these nodes has over {MOST_COEFFICIENTS} coefficients. Merge "
+            "their rare categories, and fit again."
+        )
+    neighbours, pairs = (
+        _usable(_others(complex, k)[target], preparation) for k in (1, 2)
+    )
+    neighbours = np.union1d(neighbours, pair)[:, None]
+    pairs = np.unique(np.vstack([pairs, pair]), axis=0)
+    equation = Equation.fit(design, target, neighbours, pairs)
+    sizes = [np.linalg.norm(equation.of(term)) for term in design.products(target, pair)]
+    return equation, int(np.argmax(sizes))
+
+
+def _groups(held: Column, known: Mask) -> dict[float, Mask]:
+    """Return the values at which a node is held, and the rows that go with each."""
+    distinct, counts = np.unique(held.values[known], return_counts=True)
+    if held.labels:
+        shown = np.sort(distinct[np.argsort(-counts, kind="stable")[:MOST_LINES]])
+        return {state: known & (held.values == state) for state in shown}
+    shown = np.unique(np.quantile(held.values[known], HELD, method="nearest"))
+    if len(shown) == 1:  # most rows share one value
+        shown = np.union1d(shown, np.quantile(distinct, HELD[::2], method="nearest"))
+    nearest = np.abs(held.values - shown[:, None]).argmin(axis=0)
+    return {value: known & (nearest == k) for k, value in enumerate(shown)}
+
+
+def _columns(
+    design: Design, equation: Equation, at: dict[int, Floats], strongest: int
+) -> Floats:
+    """Return the design matrix for these values of two nodes, with all else as usual."""
+    size = max(map(len, at.values()))
 
     def source(node: int, delay: int) -> Floats:
-        if node in grid and delay == strongest:
-            return codings[node].columns(grid[node])
-        coding = codings[node]
+        coding = design.preparation.nodes.codings[node]
+        if node in at and delay == strongest:
+            return coding.columns(at[node])
         if coding.is_numeric:
             return np.zeros((1, size))
         # A mix of categories would draw on cells of the cross table that may be empty.
         return coding.columns(np.full(size, coding.states[coding.shares.argmax()]))
 
     def curve(node: int, delay: int) -> Floats:
-        columns = curves[node].columns(source(node, delay)[0])
-        return columns if node in grid and delay == strongest else np.zeros_like(columns)
+        columns = design.curves[node].columns(source(node, delay)[0])
+        return columns if node in at and delay == strongest else np.zeros_like(columns)
 
     adjustment = equation.mean_adjustment[:, None].repeat(size, axis=1)
-    columns = equation.columns(adjustment, source, curve)
+    return equation.columns(adjustment, source, curve)
+
+
+def _band(
+    coding: Coding, equation: Equation, columns: Floats
+) -> tuple[Floats, int | None]:
+    """Return the mean and its band; for categories, those of the one that varies most."""
+    family, size = coding.family, columns.shape[1]
+    # The interval is Student's, as that of the effects.
+    widening = stdtrit(equation.freedom, 0.975) / ndtri(0.975)
     draws = np.random.default_rng(0).multivariate_normal(
-        equation.coefficients,
-        np.nan_to_num(equation.covariance),
-        DRAWS,
-        check_valid="ignore",
+        equation.coefficients, widening**2 * equation.covariance, DRAWS, "ignore"
     )
     # The estimate comes first, and then the draws.
     coefficients = np.vstack([equation.coefficients, draws])
     linear = linear_predictors(equation.family, coefficients, columns)
     linear = linear.reshape(len(linear), -1)
-    means, state = _predictions(preparation.targets.codings[target], linear, size)
-    means = means.reshape(DRAWS + 1, len(held.values), -1)
-    bands = np.stack([means[0], *np.quantile(means[1:], [0.025, 0.975], axis=0)])
-    return Profile(along, held, bands, state, preparation.reported_lag(strongest))
-
-
-def _axis(
-    coding: Coding,
-    signals: Signals,
-    node: int,
-    quantiles: Floats | list[float],
-    most: float,
-) -> Axis:
-    if not coding.is_numeric or coding.labels:
-        n_shown = int(min(most, len(coding.shares)))
-        commonest_first = np.argsort(-coding.shares, kind="stable")
-        shown = np.sort(commonest_first[:n_shown])
-        return Axis(coding.states[shown], [coding.level_names()[k] for k in shown])
-    row = dense(values_on(signals, 0)[[node]])[0]
-    values = coding.recode(row, categories_of(signals).get(node), "A node")
-    return Axis(np.unique(np.nanquantile(values, quantiles, method="nearest")), None)
-
-
-def _predictions(coding: Coding, linear: Floats, size: int) -> tuple[Floats, str | None]:
-    """Return the mean; or for categories, the probability of the one that varies most."""
-    family = coding.family
+    state = None
     if isinstance(family, Gaussian):
-        return coding.centre + coding.unit * linear[0], None
-    if not family.is_categorical:
-        return family.mean(linear), None
-    probabilities = family.probabilities(linear)
-    if coding.is_numeric:
-        return coding.states @ probabilities, None
-    state = 1
-    if len(probabilities) > 2:
-        state = int(probabilities[:, :size].var(axis=1).argmax())
-    return probabilities[state], coding.level_names()[state]
+        means = coding.centre + coding.unit * linear[0]
+    elif not family.is_categorical:
+        means = family.mean(linear)
+    elif coding.is_numeric:
+        means = coding.states @ family.probabilities(linear)
+    else:
+        chances = family.probabilities(linear)
+        state = int(chances[:, :size].var(axis=1).argmax()) if len(chances) > 2 else 1
+        means = chances[state]
+    means = means.reshape(DRAWS + 1, size)
+    return np.stack([means[0], *np.quantile(means[1:], [0.025, 0.975], axis=0)]), state

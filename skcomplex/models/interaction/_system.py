@@ -1,7 +1,7 @@
 """The equations of all nodes on a complex."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -16,13 +16,14 @@ from ...topology._indexing import by_node
 from ._cleaning import CLIP
 from ._design import SPLINE, SQUARE, Design
 from ._equation import Equation
-from ._prepare import Preparation, Prepared
+from ._prepare import Preparation, Prepared, Variables
 
 
 @dataclass(frozen=True, eq=False)
 class System:
     """An equation for each node, and what it takes to apply them to new data."""
 
+    preparation: Preparation
     equations: Sequence[Equation]
     #: The same, but a derived node, such as a copy or a total, may be a source.
     imputing_equations: Sequence[Equation]
@@ -56,7 +57,25 @@ class System:
         source_limits = np.abs(uncleaned).max(axis=1, initial=CLIP)[:, None]
         if preparation.nodes.cleaning.degree:  # a trend may go on
             source_limits *= 2
-        return cls(equations, imputing_equations, curves, source_limits)
+        return cls(preparation, equations, imputing_equations, curves, source_limits)
+
+    def on_normal_scores(
+        self, prepared: Prepared, complex: SimplicialComplex
+    ) -> Self | None:
+        """Return the system with its skewed numbers on normal scores, if it has any."""
+        preparation = self.preparation
+        values, timeline = prepared.values, prepared.timeline
+        codings = [
+            coding.on_normal_scores(row[timeline.steps])
+            for coding, row in zip(preparation.nodes.codings, values)
+        ]
+        if preparation.given_targets or not any(coding.knots for coding in codings):
+            return None
+        serial = preparation.nodes.cleaning.serial
+        nodes = Variables.fit(codings, values, timeline, serial, preparation.simultaneous)
+        cleaned = nodes.cleaning.apply(nodes.columns(values), timeline)
+        prepared = prepared._replace(sources=cleaned, targets=cleaned)
+        return self.fit(replace(preparation, nodes=nodes), prepared, complex)
 
 
 @one_blas_thread()

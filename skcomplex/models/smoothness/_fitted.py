@@ -63,10 +63,10 @@ class FittedLevel:
         return self._model
 
     def weights(self) -> Floats:
-        """Return each simplex's stiffness; 0 if a face has no signal."""
+        """Return each simplex's stiffness; NaN if a face has no signal."""
         if self._weights is None:
             self.model()  # it chooses the kind
-            self._weights = np.zeros(len(self._is_measured))
+            self._weights = np.full(len(self._is_measured), np.nan)
             self._weights[self._is_measured] = stiffnesses(self._samples[0])
             self._samples = []
         return self._weights

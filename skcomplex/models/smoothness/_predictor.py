@@ -31,6 +31,10 @@ class Predictor:
         self._model = model
         self._n_trained = source.n_samples
         self._covariance = None
+        # Counts and amounts are filled with no negative value.
+        self._floor = (
+            -np.inf if (source.values < 0).sum() or not source.values.size else 0
+        )
         if len(model.own) <= LARGEST_BLEND:
             residuals = model.residuals(dense(source.values))
             blend, share = blended(
@@ -49,7 +53,7 @@ class Predictor:
             means = model.smooth_part(residuals, model.noise)
         else:
             means = conditional_means(self._covariance, residuals)
-        return np.where(np.isnan(values), model.restored(means), values)
+        return np.where(np.isnan(values), model.restored(means).clip(self._floor), values)
 
     def denoised(self, values: Floats) -> Floats:
         """Return the result of the Wiener filter, for the noise that these signals show."""

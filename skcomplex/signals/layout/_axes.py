@@ -8,9 +8,9 @@ import numpy as np
 from ..._utils.checks import check_option
 from ..._utils.warn import warn
 from ...topology._indexing import nodes_of
+from ...topology._labels import labelled_pairs
 from ..reading._arrays import dense, labels_of
 from ..reading._given import Given
-from ._labels import labelled_pairs
 
 LINES = ("rows", "columns")
 
@@ -34,6 +34,8 @@ def find_node_axis(
     fitting = [axis for axis in axes if fits(nodes, X1, axis, n_pairs)]
     if len(axes) == 2 and nodes:  # do not guess that just one or two rows are the nodes
         fitting = [axis for axis in fitting if axis or nodes.shape[0] > 2]
+    if len(fitting) == 2:  # labels that name pairs settle it
+        fitting = [a for a in axes if labelled_pairs(labels_of(X1, a), None)] or fitting
     if len(fitting) == 1:
         return fitting[0]
     if fitting and len(shape) == 1 and (nodes is None or n_pairs is not None):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._utils.typing import Floats, Ints
 from ...topology._indexing import all_simplices, level_name
+from ...topology._labels import mention_nodes
 from ...topology._names import Names, describe
 from ..reading._arrays import (
     Matrix,
@@ -27,7 +28,6 @@ from ..reading._frames import warn_of_counters
 from ..reading._given import Given
 from ..time._index import read_timeline
 from ..time._timeline import Timeline
-from ._labels import mention_nodes
 from ._pairs import Folding
 from ._squares import check_not_vectorized, unstack
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..._utils.checks import is_numeral, real_array
 from ..._utils.typing import Floats
+from ...topology._names import refuse_graph
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 
@@ -42,6 +43,7 @@ def is_frame(values: Any) -> bool:
 
 def as_array(values: Any, name: str) -> Any:
     """Return something with a shape; without a copy, if the values have one."""
+    refuse_graph(values, name)
     if hasattr(values, "to_pandas") and not hasattr(values, "get_columns"):
         # Arrow and xarray keep their labels this way.
         values = values.to_pandas() if len(values.shape) == 2 else np.asarray(values)

@@ -1,8 +1,9 @@
 """Columns of text and of categories, and the numbers that stand for their cells."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 from unicodedata import normalize
 
@@ -39,10 +40,59 @@ class Categories:
     ordered: bool = False
 
 
+def merged(lists: Iterable[Sequence[Any]]) -> list[Any]:
+    """Return all labels of some lists, in the order of each as far as those agree."""
+    result: list[Any] = []
+    for labels in sorted(lists, key=len, reverse=True):
+        # A new label goes before the next one that is known, or else last.
+        before: dict[Any, list[Any]] = {label: [] for label in result}
+        new: list[Any] = []
+        for label in labels:
+            if label in before:
+                before[label], new = new, []
+            else:
+                new.append(label)
+        result = [x for label in result for x in (*before[label], label)] + new
+    return result
+
+
+def recoded(values: Floats, old: Categories | None, new: Categories | None) -> Floats:
+    """Return the codes of some labels in those of others, with NaN for what they lack."""
+    if not (old and new and old.labels and new.labels):
+        return values
+    code_of = {label: code for code, label in enumerate(new.labels)}
+    # A missing value takes the last entry, by the index -1.
+    codes = np.array([*(code_of.get(label, np.nan) for label in old.labels), np.nan])
+    return codes[np.nan_to_num(values, nan=-1).astype(int)]
+
+
+def all_recoded(
+    values: Floats, old: Mapping[int, Categories], new: Mapping[int, Categories]
+) -> Floats:
+    """Recode each row of (n_columns, n_samples), given the categories by position."""
+    return np.array(
+        [recoded(row, old.get(k), new.get(k)) for k, row in enumerate(values)]
+    )
+
+
+def united(parts: Sequence[Mapping[int, Categories]]) -> dict[int, Categories]:
+    """Return by position the categories that any of several tables has."""
+    result = {}
+    for place in sorted(set().union(*parts)):
+        found = [part[place] for part in parts if place in part]
+        labels = merged(categories.labels or () for categories in found)
+        ordered = any(categories.ordered for categories in found)
+        result[place] = Categories(tuple(labels) or None, ordered)
+    return result
+
+
 def read_categories(
-    frames: Sequence[Any], name: str, most: int
+    frames: Sequence[Any], name: str, most: int | None
 ) -> tuple[dict[Any, Categories], dict[tuple[Any, int], Floats]]:
-    """Return by label the categories of any frame's columns, and by frame their codes."""
+    """Return by label the categories of any frame's columns, and by frame their codes.
+
+    Without `most`, the columns are known to be fit for that, and are not checked.
+    """
     by_label: dict[Any, dict[int, Any]] = {
         label: {}
         for frame in frames
@@ -66,34 +116,42 @@ def read_categories(
         if categories and categories.labels is not None:
             code_of = {text: code for code, text in enumerate(categories.labels)}
             for number, (places, distinct) in zip(columns, factors):
-                numbers = [code_of.get(_label(cell), np.nan) for cell in distinct]
+                numbers = [code_of.get(label_of(cell), np.nan) for cell in distinct]
                 codes[label, number] = np.array([*numbers, np.nan])[places]
     return found, codes
 
 
 def _categories(
-    columns: Sequence[Any], cells: list[Any], name: str, most: int
+    columns: Sequence[Any], cells: list[Any], name: str, most: int | None
 ) -> Categories | None:
     """Read a column of each recording, given the distinct cells. None means numbers."""
-    declared, ordered = _declared(columns[0])
-    if declared is None and not any(isinstance(cell, str) for cell in cells):
+    types = [found for found in map(declared_categories, columns) if found]
+    declared = merged(listed for listed, _ in types)
+    ordered = any(ordered for _, ordered in types)
+    if not types and not any(map(_is_label, cells)):
         return None
     numbers = all(isinstance(cell, int | float | np.number | np.bool_) for cell in cells)
-    if numbers and (not ordered or declared == sorted(declared or ())):
+    if numbers and (not ordered or declared == sorted(declared)):
         return Categories(None, ordered)
-    present = set(map(_label, cells))
-    known = [label for label in map(_label, declared or ()) if label in present]
+    present = set(map(label_of, cells))
+    known = [label for label in map(label_of, declared) if label in present]
     labels = tuple(dict.fromkeys([*known, *sorted(present)]))
-    _check_labels(labels, columns, name, most)
+    if most:
+        _check_labels(labels, columns, name, most)
     _warn_of_labels(labels, ordered, f"Column {columns[0].name!r} of {name}")
     return Categories(labels, ordered)
 
 
-def _label(cell: Any) -> str:
+def _is_label(cell: Any) -> bool:
+    return isinstance(cell, str | Enum) and not isinstance(cell, int)
+
+
+def label_of(cell: Any) -> str:
+    """Return the text that stands for a category."""
     return str(cell).strip()
 
 
-def _declared(column: Any) -> tuple[list[Any] | None, bool]:
+def declared_categories(column: Any) -> tuple[list[Any], bool] | None:
     """Return the categories that a column's type lists, and whether they are ordered."""
     dtype = column.dtype
     if str(dtype).startswith("dictionary"):  # Arrow
@@ -101,7 +159,7 @@ def _declared(column: Any) -> tuple[list[Any] | None, bool]:
         return array.dictionary.to_pylist(), array.type.ordered
     if str(dtype).startswith(("category", "Enum")):  # a polars Enum is always ordered
         return list(dtype.categories), bool(getattr(dtype, "ordered", True))
-    return None, False
+    return None
 
 
 def _factorize(column: Any) -> tuple[Ints, np.ndarray]:

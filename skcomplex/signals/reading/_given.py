@@ -38,6 +38,8 @@ class Given:
     categories: Mapping[Any, Categories] = field(default_factory=dict)
     #: The numbers that stand for their cells, by label and the number of the recording.
     codes: Mapping[tuple[Any, int], Floats] = field(default_factory=dict)
+    #: Whether a fit has accepted these columns. A few rows may then all differ.
+    accepted: bool = False
 
     @classmethod
     def read(cls, values: Any, name: str = "X0") -> Self:
@@ -105,7 +107,9 @@ class Given:
         """Return a copy that knows its categorical columns, of up to `most` categories."""
         if not all(map(is_frame, self.parts)):
             return self
-        categories, codes = read_categories(self.parts, self.name, most)
+        categories, codes = read_categories(
+            self.parts, self.name, None if self.accepted else most
+        )
         return replace(self, categories=categories, codes=codes)
 
     def categories_by_position(self) -> dict[int, Categories]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._utils.typing import Floats, Ints
-from ...topology._names import Names, as_name, describe, sorted_names
+from ...topology._names import Names, as_name, describe, refuse_graph, sorted_names
 from ..time._times import are_gaps, as_times
 from ._arrays import blank, cells_of, column_floats, is_frame
 from ._frames import separator_hint
@@ -98,6 +98,7 @@ def _read(
     table: Any, keyed: list[Any], measured: list[Any]
 ) -> tuple[list[np.ndarray], Floats, Ints]:
     """Return the keys, the values and the positions of the rows that are not blank."""
+    refuse_graph(table, "table")
     if not (isinstance(table, dict) or (hasattr(table, "shape") and is_frame(table))):
         raise TypeError(
             "table must be a pandas or polars frame, or a dict of columns, got "

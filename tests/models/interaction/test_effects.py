@@ -185,9 +185,27 @@ def test_the_picture_shows_the_shares_in_the_cells():
     ax = plot_interaction(fit(people), people, ("Survived", "Class", "Sex"))
     shares = (people.Survived == "Yes").groupby([people.Sex, people.Class]).mean()
     assert_allclose(np.ravel([line.get_ydata() for line in ax.lines]), shares, atol=0.005)
+    crosses = np.vstack([means.get_offsets() for means in ax.collections[1::2]])
+    assert_allclose(crosses[:, 1], shares)
     texts = ax.get_legend().get_texts()
     assert [text.get_text() for text in texts] == ["Female", "_$m$"]
     assert not any(text.get_parse_math() for text in texts)
+
+
+def test_the_picture_of_an_unselected_triple_shows_the_data_and_says_so():
+    rng = np.random.default_rng(0)
+    x, group = rng.normal(size=600), rng.choice(["a", "b"], 600, p=[0.75, 0.25])
+    y = np.where(group == "a", x, 1 - x) + rng.normal(size=600)
+    table = pd.DataFrame({"x": x, "group": group, "y": y})
+    nodes = "y", "x", "group"
+    assert not plot_interaction(fit(table), table, nodes).get_title()
+    ax = plot_interaction(Joint(C2=0, cost="auto").fit(table), table, nodes)
+    assert "not selected" in ax.get_title()
+    for line, dots, name in zip(ax.lines, ax.collections[1::2], "ab", strict=True):
+        rows = table.loc[table.group == name, ["x", "y"]]
+        own = np.polyfit(rows.x, rows.y, 1)
+        assert_allclose(np.polyfit(*line.get_data(), 1), own, atol=0.01)
+        assert_allclose(np.sort(dots.get_offsets(), axis=0), np.sort(rows, axis=0))
 
 
 def test_the_picture_takes_any_types():
@@ -196,7 +214,7 @@ def test_the_picture_takes_any_types():
     for target in range(5):
         nodes = [(target + shift) % 5 for shift in range(3)]
         ax = plot_interaction(learner, table, nodes)
-        assert len(ax.lines) == len(ax.collections) > 1
-        assert np.ptp(ax.lines[0].get_ydata()) > 0
+        assert len(ax.collections) == 2 * len(ax.lines) > 2
+        assert max(np.ptp(line.get_ydata()) for line in ax.lines) > 0
     with pytest.raises(ValueError, match='cost="interaction"'):
         plot_interaction(Joint(3, 1).fit(X0), X0, (0, 1, 2))

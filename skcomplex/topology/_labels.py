@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._utils.typing import Ints
-from ..._utils.warn import warn
-from ...topology._names import Names, as_rows, describe, node_indices, spelling
+from .._utils.typing import Ints
+from .._utils.warn import warn
+from ._names import Names, as_rows, describe, node_indices, spelling
 
 PUNCTUATION = re.compile(r"[\W_]+")
 
@@ -32,6 +32,8 @@ def labelled_pairs(
     labels = list(map(str, labels))
     known = {spelling(name): name for name in names or ()}
     readings = [_readings(label, known) for label in labels] if known else []
+    if known and not any(readings):
+        readings = [_readings(core, known) for core in _cores(labels)]
     if not any(readings):
         return _by_pattern(labels, known)
     for label, found in zip(labels, readings):
@@ -127,10 +129,7 @@ def _all_pairs_in(labels: Sequence[Any]) -> list[tuple[str, ...]]:
     """
     if len(labels) < 3 or not any(isinstance(label, str | tuple) for label in labels):
         return []
-    labels = list(map(str, labels))
-    prefix = _prefix_length(labels)
-    suffix = _prefix_length([label[::-1] for label in labels])
-    cores = [label[prefix : len(label) - suffix] for label in labels]
+    cores = _cores(list(map(str, labels)))
     # A separator begins and ends with punctuation, and may hold words, as " to " does.
     for first, last in combinations_with_replacement(PUNCTUATION.finditer(cores[0]), 2):
         separator = cores[0][first.start() : last.end()]
@@ -139,6 +138,13 @@ def _all_pairs_in(labels: Sequence[Any]) -> list[tuple[str, ...]]:
         if len(distinct) == len(pairs) == comb(len(set(chain(*pairs))), 2):
             return pairs
     return []
+
+
+def _cores(labels: Sequence[str]) -> list[str]:
+    """Return the labels without the words that all begin or end with."""
+    prefix = _prefix_length(labels)
+    suffix = _prefix_length([label[::-1] for label in labels])
+    return [label[prefix : len(label) - suffix] for label in labels]
 
 
 def _prefix_length(labels: Sequence[str]) -> int:
