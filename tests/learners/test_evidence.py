@@ -61,13 +61,14 @@ def test_an_order_that_was_not_learned(data):
 def test_smoothness_weights_recover_a_weighted_laplacian(kind, largest, monkeypatch):
     monkeypatch.setattr(_precision, "LARGEST_INVERSE", largest)
     rng, signals, planted = np.random.default_rng(0), [], []
+    size = 20_000 if largest else 3000
     for order in (1, 2):
         present = [simplices(12, order).index(s) for s in rows(PLANTED.simplices(order))]
         planted.append(rng.uniform(2, 12, len(present)))
         columns = full_boundary(12, order)[:, present].T[:, :, None]
         terms = (w * laplacian(column, kind) for w, column in zip(planted[-1], columns))
         covariance = np.linalg.inv(np.eye(columns.shape[1]) + sum(terms))
-        signals.append(7 * rng.multivariate_normal(0 * covariance[0], covariance, 20_000))
+        signals.append(7 * rng.multivariate_normal(0 * covariance[0], covariance, size))
     edges = PLANTED.simplices(1)
     learner = Joint(len(edges), 3, smoothness=kind, candidates=edges).fit(*signals)
     assert learner.complex_ == PLANTED

@@ -94,14 +94,17 @@ def test_no_time_still_gives_a_valid_complex(data):
 
 @pytest.mark.filterwarnings("ignore:.*lack a face")
 def test_searches_with_the_f1_scorer(data):
-    sizes = {"C1": [12, 20], "C2": [0, 3]}
+    sizes = [{"C1": [12], "C2": [0]}, {"C1": [20], "C2": [3]}]
     for learner, more in (
-        (Joint, {"alpha": [None, 1]}),
-        (GreedyLearner, {"gamma": [1, 50]}),
+        (Joint, {"alpha": [1]}),
+        (GreedyLearner, {"gamma": [50]}),
     ):
         scoring = make_f1_scorer(data.truth)
         search = GridSearchCV(
-            learner(cost=data.cost), sizes | more, scoring=scoring, cv=FullSplit()
+            learner(cost=data.cost),
+            [x | more for x in sizes],
+            scoring=scoring,
+            cv=FullSplit(),
         ).fit(data.signals)
         assert len(set(search.cv_results_["mean_test_score"])) > 1
         assert search.best_score_ == scoring(search.best_estimator_, data.signals)

@@ -15,7 +15,7 @@ from .._fitted import FittedModel
 from ..checks import check_same_levels
 from ._gaussian import WIDEST_RATIO, Sample, conserving_nodes
 from ._level import LevelModel, stiffnesses
-from ._moments import Moments
+from ._moments import FEWEST_SAMPLES, Moments
 from ._predictor import LARGEST_BLEND, Predictor
 from ._sources import Observed, observed
 
@@ -29,7 +29,8 @@ class FittedLevel:
 
     def __init__(self, source: Observed, kinds: Sequence[str], simplices: Ints) -> None:
         self._source, self._kinds = source, kinds
-        self._is_measured = source.positions(faces_of(simplices)).min(axis=1) >= 0
+        self._faces = source.positions(faces_of(simplices))
+        self._is_measured = self._faces.min(axis=1) >= 0
         self._simplices = simplices[self._is_measured]
         self._samples: list[Sample] = []
         self._model: LevelModel | None = None
@@ -63,11 +64,15 @@ class FittedLevel:
         return self._model
 
     def weights(self) -> Floats:
-        """Return each simplex's stiffness; NaN if a face has no signal."""
+        """Return each simplex's stiffness; NaN if a face has no signal, or a constant one."""
         if self._weights is None:
             self.model()  # it chooses the kind
             self._weights = np.full(len(self._is_measured), np.nan)
             self._weights[self._is_measured] = stiffnesses(self._samples[0])
+            moments = self._samples[0].moments
+            constant = (moments.variances == 0) & (moments.counts >= FEWEST_SAMPLES)
+            silent = constant | (moments.counts == 0)
+            self._weights[silent[self._faces].any(axis=1)] = np.nan
             self._samples = []
         return self._weights
 

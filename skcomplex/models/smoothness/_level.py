@@ -75,7 +75,7 @@ class LevelModel:
 
     def smooth_part(self, residuals: Floats, noise: Floats) -> Floats:
         """Return the expectation without noise, given the values that are not NaN."""
-        coupled = np.flatnonzero(self.weights @ self.terms.members)
+        coupled = np.flatnonzero(self.terms.loads(self.weights))
         smooth = np.nan_to_num(residuals) / (1 + self.own * noise)[:, None]
         if len(coupled):
             block = self.terms.only(np.arange(len(self.weights)), coupled)

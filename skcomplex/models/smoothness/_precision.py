@@ -60,9 +60,15 @@ class Terms:
         """Return some terms, on some signals that hold all of theirs."""
         return type(self)(self.signs[terms][:, signals], self.diagonal, self.outer)
 
+    def loads(self, weights: Floats) -> Floats:
+        """Return for each signal the total weight of the terms that touch it."""
+        repeated = np.repeat(weights, np.diff(self.signs.indptr))
+        loads = np.bincount(self.signs.indices, repeated, self.signs.shape[1])
+        return loads.astype(float, copy=False)
+
     def matrix(self, own: Floats, weights: Floats) -> sparse.csr_array:
         """Return the precision."""
-        diagonal = own + self.diagonal * (weights @ self.members)
+        diagonal = own + self.diagonal * self.loads(weights)
         coupling = (self.signs.T * (self.outer * weights)) @ self.signs
         return sparse.csr_array(sparse.diags_array(diagonal) + coupling)
 
@@ -102,11 +108,10 @@ class Precision:
     """The matrix. Signals that no weighted term touches are independent, and cost nothing."""
 
     def __init__(self, terms: Terms, own: Floats, weights: Floats) -> None:
-        self._terms, self._own = terms, own
+        self._terms, self._own, self._weights = terms, own, weights
         self._active = np.flatnonzero(weights)
-        self._weights = weights[self._active]
-        self._coupled = np.flatnonzero(weights @ terms.members)
-        self._block = terms.only(self._active, self._coupled)
+        self._loads = terms.loads(weights)
+        self._coupled = np.flatnonzero(self._loads)
         self._is_small = 0 < len(self._coupled) <= LARGEST_INVERSE
 
     def variances(self) -> Variances:
@@ -121,10 +126,10 @@ class Precision:
         inverse, log_determinant = self._inverse
         of_signals[self._coupled] = inverse.diagonal()
         # The independent signals point to a last row and column of zeros.
-        place = np.full(len(of_signals), -1)
-        place[self._coupled] = np.arange(len(inverse))
-        term, first, second, entries = self._terms.couples
-        covariances = np.pad(inverse, (0, 1))[place[first], place[second]]
+        term, first, second, entries = self._couples
+        padded = np.zeros((len(inverse) + 1,) * 2)
+        padded[:-1, :-1] = inverse
+        covariances = padded[first, second]
         of_terms = self._terms.independent(of_signals)
         of_terms += 2 * np.bincount(term, entries * covariances, len(of_terms))
         return Variances(of_signals, of_terms, alone + log_determinant)
@@ -136,24 +141,43 @@ class Precision:
         if self._is_small:
             solution[self._coupled] = self._inverse[0] @ block
         elif len(block):
-            solution[self._coupled] = conjugate_gradients(self._matrix, block, tolerance)
+            own, weights = self._own[self._coupled], self._weights[self._active]
+            matrix = self._block.matrix(own, weights)
+            solution[self._coupled] = conjugate_gradients(matrix, block, tolerance)
         return solution
 
     @cached_property
-    def _matrix(self) -> sparse.csr_array:
-        return self._block.matrix(self._own[self._coupled], self._weights)
+    def _block(self) -> Terms:
+        return self._terms.only(self._active, self._coupled)
+
+    @cached_property
+    def _couples(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """Those of the terms, by place among the coupled signals; any other comes last."""
+        place = np.full(len(self._own), len(self._coupled))
+        place[self._coupled] = np.arange(len(self._coupled))
+        term, first, second, entries = self._terms.couples
+        return term, place[first], place[second], entries
 
     @cached_property
     def _inverse(self) -> tuple[Floats, float]:
-        return inverted(self._matrix.toarray())
+        # Without sparse products, whose overhead would dominate a small fit.
+        term, first, second, entries = self._couples
+        size = len(self._coupled) + 1
+        half = np.bincount(first * size + second, entries * self._weights[term], size**2)
+        matrix = half.reshape(size, size)[:-1, :-1].astype(float, copy=False)
+        matrix += matrix.T
+        diagonal = self._own + (self._terms.diagonal + self._terms.outer) * self._loads
+        np.fill_diagonal(matrix, diagonal[self._coupled])
+        return inverted(matrix)
 
     def _propagated(self) -> Variances:
         """Return the variances of the block. They are exact if its terms form no cycle."""
         block, own = self._block, self._own[self._coupled]
-        signal, count = block.signs.indices, len(self._weights)
+        weights = self._weights[self._active]
+        signal, count = block.signs.indices, len(weights)
         term = np.repeat(np.arange(count), np.diff(block.signs.indptr))
-        on_diagonal = block.diagonal * self._weights[term]
-        coupling = block.outer * self._weights
+        on_diagonal = block.diagonal * weights[term]
+        coupling = block.outer * weights
         # A message is the precision that a term adds to one of its signals.
         messages = np.zeros(len(signal))
         precisions = own
