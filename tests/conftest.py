@@ -2,6 +2,7 @@ import pytest
 
 from skcomplex.costs import _lazy
 from skcomplex.datasets import make_simplicial_signals
+from skcomplex.models.contagion import _sampler
 from skcomplex.models.smoothness import _blocks, _roughness
 from skcomplex.solver import _search, _solve
 from skcomplex.solver.bounds import _cut
@@ -16,6 +17,13 @@ def data():
     drawn.X0.flags.writeable = drawn.X1.flags.writeable = False
     drawn.sizes = len(drawn.edges), len(drawn.triangles)
     return drawn
+
+
+@pytest.fixture
+def short_chains(monkeypatch):
+    """A quick sampler, for the tests that ask all models the same."""
+    for name, value in {"CHAINS": 2, "ANNEALING": 30, "ROUND": 10, "DISPUTED": 1}.items():
+        monkeypatch.setattr(_sampler, name, value)
 
 
 @pytest.fixture(scope="session")

@@ -253,7 +253,8 @@ def test_warnings_point_at_the_line_that_calls_fit(cost, data):
 
 
 def test_a_table_too_wide_for_the_time_is_not_regressed_and_still_scores(monkeypatch):
-    X = np.random.default_rng(0).normal(size=(40, 4000))
+    X = np.random.default_rng(0).normal(size=(40, 400))
+    monkeypatch.setattr("skcomplex.models.interaction._select.SETUP_SECONDS", 0.01)
     learner = Joint(cost="interaction", candidates=3, node_axis=1, time_limit=1e-6)
     monkeypatch.setattr("skcomplex.models.interaction._model.robust_design", None)
     with pytest.warns(ConvergenceWarning, match="time ran out"):

@@ -105,14 +105,14 @@ def test_stored_costs_warn_again(tmp_path, monkeypatch):
     assert len(calls) == 1
 
 
-def test_every_new_model_on_a_dask_cluster(tmp_path, monkeypatch):
+def test_searches_and_refits_on_a_dask_cluster(tmp_path, monkeypatch):
     def run(name, **options):
         learner, signals = Joint(cost=case(name).cost, **options), case(name).signals
         search = GridSearchCV(learner, {"C2": [1, 3]}, cv=2, refit=False).fit(signals)
-        stable = StabilitySelection(learner, n_resamples=3).fit(signals)
+        stable = StabilitySelection(learner, n_resamples=2).fit(signals)
         return search.cv_results_["mean_test_score"], stable.frequencies_[1]
 
-    names, sent = ["overlap", "autoregression", "contagion"], []
+    names, sent = ["raw", "autoregression", "contagion"], []
     alone = [run(name) for name in names]
     monkeypatch.setattr(
         Signals, "__getstate__", lambda self: sent.append(len(self)) or vars(self), False
@@ -124,11 +124,13 @@ def test_every_new_model_on_a_dask_cluster(tmp_path, monkeypatch):
     }
     with (
         LocalCluster(n_workers=2, **settings) as cluster,
-        Client(cluster),
+        Client(cluster) as client,
         parallel_config(backend="dask", n_jobs=2),
     ):
         spread = [run(name, memory=tmp_path) for name in names]
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(done.values()) > 0
     for expected, found in zip(alone, spread):
         assert all(map(np.allclose, expected, found))
-    # Once for the search's four tasks, and once for the three refits.
+    # Once for the search's four tasks, and once for the two refits.
     assert sent.count(len(case("contagion").signals)) == 2

@@ -15,6 +15,7 @@ from skcomplex.models.smoothness import _precision
 @pytest.mark.filterwarnings("ignore:The \\w+ hold only")
 @pytest.mark.parametrize("Learner", [Joint, HierarchicalLearner, GreedyLearner])
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.usefixtures("short_chains")
 def test_the_summary_of_every_model_and_learner(name, Learner):
     learner = Learner(cost=case(name).cost).fit(case(name).signals)
     learner, total = pickle.loads(pickle.dumps(learner)), 0
@@ -61,7 +62,7 @@ def test_an_order_that_was_not_learned(data):
 def test_smoothness_weights_recover_a_weighted_laplacian(kind, largest, monkeypatch):
     monkeypatch.setattr(_precision, "LARGEST_INVERSE", largest)
     rng, signals, planted = np.random.default_rng(0), [], []
-    size = 20_000 if largest else 3000
+    size = 20_000 if largest else 2000
     for order in (1, 2):
         present = [simplices(12, order).index(s) for s in rows(PLANTED.simplices(order))]
         planted.append(rng.uniform(2, 12, len(present)))

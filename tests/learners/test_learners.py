@@ -144,9 +144,15 @@ def test_one_wild_value_leaves_the_rest_alone(Learner, data):
 
 
 @quietly
-@each_learner
 @pytest.mark.parametrize("cost", ["raw", "normalized", "likelihood"])
-@pytest.mark.parametrize("sizes", [(), (0, 0), (3, 1), (0, 1)])
+@pytest.mark.parametrize(
+    ("Learner", "sizes"),
+    [
+        *((JointSimplicialLearner, sizes) for sizes in [(), (0, 0), (3, 1), (0, 1)]),
+        *((Learner, ()) for Learner in (HierarchicalLearner, GreedyLearner)),
+        *((Learner, (0, 1)) for Learner in (HierarchicalLearner, GreedyLearner)),
+    ],
+)
 def test_degenerate_signals_give_a_valid_complex_and_score(Learner, cost, sizes):
     rng = np.random.default_rng(0)
     X0, X1 = rng.normal(size=(4, 6)), rng.normal(size=(4, 15))

@@ -80,6 +80,7 @@ def test_likelihood_costs_on_noisy_nodes_are_steady(missing, seed):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.usefixtures("short_chains")
 def test_a_pickle_holds_no_signals_and_does_not_grow_with_them(name):
     data = case(name)
     sizes = []

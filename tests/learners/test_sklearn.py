@@ -4,7 +4,6 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.base import clone
@@ -121,7 +120,7 @@ def test_search_with_several_metrics(layout, data):
         "smoothness": ["curl", "similarity"],
     }
     search = GridSearchCV(
-        JointSimplicialLearner(), grid, scoring=scoring, refit="mean", cv=2, n_jobs=2
+        JointSimplicialLearner(), grid, scoring=scoring, refit="mean", cv=2
     )
     search.fit(*arguments)
     assert search.best_params_ == {
@@ -147,25 +146,6 @@ def test_threads_do_not_nest():
     assert Runtime.start(*settings).n_threads == joblib.cpu_count()
     inside = joblib.Parallel(2)([joblib.delayed(Runtime.start)(*settings)] * 2)
     assert [runtime.n_threads for runtime in inside] == [1, 1]
-
-
-def test_search_on_a_dask_cluster(data):
-    signals = Signals(data.X0, data.X1)
-    search = GridSearchCV(
-        JointSimplicialLearner(n_jobs=-1), {"C2": [2, 8]}, cv=2, n_jobs=-1
-    )
-    alone = clone(search).set_params(n_jobs=None).fit(signals)
-    cluster = LocalCluster(
-        host="127.0.0.1",
-        n_workers=2,
-        threads_per_worker=1,
-        dashboard_address="127.0.0.1:0",
-    )
-    with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
-        search.fit(signals)
-        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert sum(done.values()) > 0
-    assert_allclose(*(run.cv_results_["mean_test_score"] for run in (search, alone)))
 
 
 @pytest.mark.usefixtures("_routing")

@@ -22,7 +22,7 @@ LEARNERS = [Joint, HierarchicalLearner, GreedyLearner]
 
 
 @pytest.fixture(params=NAMES)
-def data(request):
+def data(request, short_chains):
     return case(request.param)
 
 

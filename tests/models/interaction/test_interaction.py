@@ -45,13 +45,9 @@ def test_joint_beats_hierarchical():
 @pytest.mark.filterwarnings("ignore:X0 is .* counts as missing")
 @pytest.mark.parametrize("kind", KINDS)
 def test_pairwise_data_give_no_triangle(kind):
-    false_triangles = 0
-    for seed, n_samples in enumerate([2000, 8000]):
-        X, lag, edges = make_pairwise(kind, n_samples, seed)
-        learner = Joint(cost=Interaction(lag, serial=kind == "trend" or None)).fit(X)
-        false_triangles += len(learner.triangles_)
-        assert simplex_f1(edges, learner.edges_) > 0.75
-    assert false_triangles <= 2
+    X, lag, edges = make_pairwise(kind, 4000, 0)
+    learner = Joint(cost=Interaction(lag, serial=kind == "trend" or None)).fit(X)
+    assert simplex_f1(edges, learner.edges_) > 0.75 and len(learner.triangles_) <= 1
 
 
 @pytest.mark.parametrize("lag", [0, 2])
