@@ -71,8 +71,9 @@ class SimplexWeights(TransformerMixin, BaseEstimator):
         weighted = [k for k in orders if not np.isnan(learner._weights(k)).all()]
         if orders and not weighted:
             raise ValueError(
-                f"{learner.cost_!r} has no weights. Write its fit_parameters, or use "
-                "another cost."
+                f"{learner.cost_!r} has no weights on {learner.complex_!r}. With signals on "
+                "pairs alone only triangles have any, so give C2 if none is selected. A "
+                "model of your own needs fit_parameters."
             )
         self.learner_, self._orders = learner, weighted
         return self

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils.checks import check_count, check_number
 from .._utils.typing import Floats, Ints, Mask
-from ..models import takes_nan
+from ..models import persistence_on_pairs, takes_nan
 from ..signals import (
     Signals,
     groups_of,
@@ -41,7 +41,8 @@ class StabilitySelection(MetaEstimatorMixin, BaseEstimator):
     sample_fraction : float in (0, 1), default=0.5
         Share of each array's samples in a refit, drawn without replacement. With
         the ``groups`` of `Signals`, the share of the groups, which are drawn whole. With
-        ``frequencies``, that of the rows which they count.
+        ``frequencies``, that of the rows which they count. If the signals on pairs are
+        autocorrelated, a draw is one run of steps.
     threshold : float in (0, 1], default=0.6
         Least frequency of a simplex in the consensus.
     n_jobs : int, optional
@@ -203,9 +204,13 @@ def _refit(
     estimator: Any, signals: Signals, fraction: float, seed: int
 ) -> SimplicialComplex:
     rng = np.random.default_rng(seed)
+    # Scattered steps would hide the autocorrelation, and pass for more evidence than all.
+    in_one_run = bool(persistence_on_pairs(signals))
 
     def draw(n_samples: int) -> Ints:
         count = np.clip(round(fraction * n_samples), 1, n_samples - 1)
+        if in_one_run:
+            return rng.integers(n_samples - count + 1) + np.arange(count)
         return np.sort(rng.permutation(n_samples)[:count])
 
     groups = groups_of(signals)

@@ -18,6 +18,7 @@ from .interaction._model import Interaction
 from .interaction._profile import Profile, profile_of
 from .overlap._model import Overlap
 from .smoothness._fitted import smoothed_over
+from .smoothness._moments import persistence_on_pairs
 
 __all__ = [
     "Contagion",

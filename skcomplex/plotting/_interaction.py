@@ -32,9 +32,10 @@ def plot_interaction(learner: Any, X0: Any, nodes: Any, ax: Any = None) -> Any:
 
     The lines are the target's regression on its neighbours in the complex, and on these two
     nodes with their product, fitted to `X0`. So they show what the data say of any triple;
-    the title tells if it was not selected. The other nodes are at their means or their most
-    common categories. Without an interaction the lines are parallel, on the scale of the
-    model: for categories that is the log-odds, and for counts the logarithm.
+    the title tells if it was not selected. The other nodes are at their means, or their most
+    common categories, among each line's own rows. Without an interaction the lines are
+    parallel, on the scale of the model: for categories that is the log-odds, and for counts
+    the logarithm.
 
     Each row of the data goes with the nearest line, as a dot; for categories, crosses show
     the means. These are not adjusted for other nodes. An axis is called "adjusted" if the
@@ -111,7 +112,10 @@ def _draw(ax: Any, profile: Profile, number: int) -> Any:
 
 def _shows_means(profile: Profile) -> bool:
     """Tell whether single rows would lie on top of each other."""
-    return bool(profile.along.labels or profile.target.labels or profile.state)
+    n_distinct = len(np.unique(profile.target.values))
+    return (
+        bool(profile.along.labels or profile.target.labels) or n_distinct <= 2 * N_CELLS
+    )
 
 
 def _cell_means(x: Floats, y: Floats, profile: Profile) -> tuple[Floats, Floats]:
@@ -122,6 +126,10 @@ def _cell_means(x: Floats, y: Floats, profile: Profile) -> tuple[Floats, Floats]
     return np.bincount(cells, x) / counts, np.bincount(cells, y) / counts
 
 
+def _short(value: float) -> str:
+    return f"{value:.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
 def _label(ax: Any, profile: Profile, names: list[Any], lines: list[Any]) -> None:
     target, along, held = (
         f"{name}, adjusted" if column.adjusted else str(name)
@@ -129,14 +137,17 @@ def _label(ax: Any, profile: Profile, names: list[Any], lines: list[Any]) -> Non
     )
     if ticks := list(profile.along.labels.values()):
         ax.set_xticks(range(len(ticks)), ticks, **AS_TEXT)
+    elif all((line.along % 1 == 0).all() for line in profile.lines):
+        ax.locator_params("x", integer=True)
     if ratings := profile.target.labels:
         ax.set_yticks(list(ratings), list(ratings.values()), **AS_TEXT)
     earlier = f", {profile.lag} step(s) before" if profile.lag else ""
     ax.set_xlabel(f"{along}{earlier}", **AS_TEXT)
     shown = target if profile.state is None else f"P({target} = {profile.state})"
     ax.set_ylabel(shown, **AS_TEXT)
-    labels = [profile.held.labels.get(x.held, f"{x.held:.3g}") for x in profile.lines]
-    key = "crosses: observed means" if _shows_means(profile) else "dots: observed"
+    labels = [profile.held.labels.get(x.held, _short(x.held)) for x in profile.lines]
+    data = "crosses: observed means" if _shows_means(profile) else "dots: observed"
+    key = f"lines: other nodes held fixed; {data}"
     ax.annotate(key, (1, 1), xycoords="axes fraction", ha="right", va="bottom", size=8)
     # Matplotlib would drop a label that begins with an underscore.
     legend = ax.legend(lines, [" "] * len(labels), title=held + earlier, frameon=False)

@@ -134,6 +134,8 @@ def same_nodes(learner: Any, given: Given | Signals, axis: int, owner: Any) -> N
         framed = is_frame(given.parts[0])
     if n_nodes != learner.n_nodes_:
         cure = "" if axis else " With nodes in rows, split Signals(X0), or use FullSplit."
+        if not learner._has_node_signals:
+            cure = " Signals on pairs come as Signals(None, X1)."
         raise ValueError(
             f"X has {n_nodes} features, but {type(owner).__name__} is expecting "
             f"{learner.n_nodes_} features as input: one for each node.{cure}"

@@ -39,7 +39,8 @@ def decompose(X1: Any, complex: Any) -> HodgeParts:
         )
     if not np.isfinite(flows).all():
         raise ValueError(
-            "X1 holds NaN or infinity. Fill it in first, as with SimplicialImputer."
+            "X1 holds NaN or infinity. Fill it in first: give SimplicialImputer "
+            "Signals(None, X1, oriented=True, allow_nan=True)."
         )
     columns = np.atleast_2d(flows).T
     gradient, curl = (

@@ -32,7 +32,8 @@ def as_name(value: Any) -> Name:
     if isinstance(value, tuple):
         cure = (
             "For a MultiIndex, select one level, or join the levels: frame.columns = "
-            "[' '.join(map(str, label)) for label in frame.columns]."
+            "[' '.join(map(str, label)) for label in frame.columns]. If the columns are "
+            "pairs of nodes, pass Signals(None, frame, oriented=...)."
         )
     elif value is None or str(value) in ("nan", "<NA>", "NaT"):
         cure = "If a cell is empty, fill it; pandas reads NA so unless keep_default_na=False."

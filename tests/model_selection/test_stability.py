@@ -41,3 +41,18 @@ def test_bad_input(data):
             StabilitySelection(learner, **options).fit(data.X0)
     with pytest.raises(TypeError, match="last step"):
         StabilitySelection(make_pipeline(learner)).fit(data.X0)
+
+
+def test_autocorrelated_flows_are_drawn_in_runs_and_the_fit_says_so():
+    runs = []
+
+    def curl(flows):
+        runs.append(flows.reshape(-1, flows.shape[-1])[0])
+        return np.square(flows).sum(axis=(-2, -1))
+
+    clock = np.tile(np.arange(200.0)[:, None], 3)
+    learner = JointSimplicialLearner(3, 1, smoothness=curl)
+    assert "autocorrelation" in learner.fit(Signals(None, clock)).decisions_[0]
+    runs.clear()
+    StabilitySelection(learner, n_resamples=3).fit(Signals(None, clock))
+    assert {len(run) for run in runs} == {100} and (np.diff(runs) == 1).all()

@@ -63,6 +63,7 @@ class Equation:
         neighbours: Ints,
         pairs: Ints,
         confounders: Sequence[Ints] = (),
+        curve_share: float = CURVE_SHARE,
     ) -> Self:
         """Regress on neighbours (m, 1), products of pairs (t, 2), and any clear curves.
 
@@ -96,7 +97,7 @@ class Equation:
             )
         fit = regress(design.family(node), terms, response, WEAK_RIDGE)
         if lines and len(response) > 2 * len(fit.coefficients) and fit.converged:
-            fit = _with_curves(design, node, lines, fit, rows)
+            fit = _with_curves(design, node, lines, fit, rows, curve_share)
         ends = fit.sizes.cumsum().tolist()
         places = dict(zip(fit.terms.names, map(slice, [0, *ends], ends)))
         adjustment = fit.terms.columns[: fit.terms.widths[0]]
@@ -141,11 +142,11 @@ class Equation:
 
 
 def _with_curves(
-    design: Design, node: int, lines: list[Term], fit: Fit, rows: Mask
+    design: Design, node: int, lines: list[Term], fit: Fit, rows: Mask, share: float
 ) -> Fit:
     """Return the fit with those curves of its lines that the data plainly show."""
     residuals = whitened_residuals(fit, rows)[0]
-    least_chi2 = CURVE_SHARE * len(fit.response)
+    least_chi2 = share * len(fit.response)
     least_z = max(LEAST_SCREEN_Z, np.sqrt(least_chi2) / SCREEN_MARGIN)
     curves = terms_above(least_z, design.curved_terms(node, lines), design, residuals)
     if not curves:

@@ -12,7 +12,7 @@ from ...signals import Signals, node_label
 from ...topology import SimplicialComplex
 from .._fitted import FittedModel
 from ._coding import Coding
-from ._design import MOST_COEFFICIENTS, Design
+from ._design import LINE, MOST_COEFFICIENTS, Design, Term
 from ._equation import Equation
 from ._fitted import FittedInteraction
 from ._system import _others, _usable
@@ -105,10 +105,14 @@ def profile_of(fitted: FittedModel, signals: Signals, nodes: list[int]) -> Profi
     if not along.labels:
         grids = [np.quantile(grid, ALONG, method="nearest") for grid in grids]
     grids = [np.unique(grid) for grid in grids]
-    sizes = [len(grid) for grid in grids]
-    at = {first: np.concatenate(grids), second: np.repeat(list(groups), sizes)}
-    band, state = _band(coding, equation, _columns(design, equation, at, delay))
-    bands = np.split(band, np.cumsum(sizes)[:-1], axis=1)
+    blocks = [
+        _columns(
+            design, equation, {first: x, second: np.full(len(x), value)}, delay, rows
+        )
+        for x, (value, rows) in zip(grids, groups.items())
+    ]
+    band, state = _band(coding, equation, np.hstack(blocks))
+    bands = np.split(band, np.cumsum([len(grid) for grid in grids])[:-1], axis=1)
     lines = list(map(Line, groups, groups.values(), grids, bands))
     name = None
     if state is not None:
@@ -137,7 +141,7 @@ def _with_product(
     )
     neighbours = np.union1d(neighbours, pair)[:, None]
     pairs = np.unique(np.vstack([pairs, pair]), axis=0)
-    equation = Equation.fit(design, target, neighbours, pairs)
+    equation = Equation.fit(design, target, neighbours, pairs, curve_share=0)
     sizes = [np.linalg.norm(equation.of(term)) for term in design.products(target, pair)]
     return equation, int(np.argmax(sizes))
 
@@ -156,23 +160,29 @@ def _groups(held: Column, known: Mask) -> dict[float, Mask]:
 
 
 def _columns(
-    design: Design, equation: Equation, at: dict[int, Floats], strongest: int
+    design: Design, equation: Equation, at: dict[int, Floats], strongest: int, rows: Mask
 ) -> Floats:
-    """Return the design matrix for these values of two nodes, with all else as usual."""
+    """Return the design matrix for values of two nodes, with all else as in some rows."""
     size = max(map(len, at.values()))
+
+    def mean(columns: Floats) -> Floats:
+        return columns[:, rows].mean(axis=1, keepdims=True).repeat(size, axis=1)
 
     def source(node: int, delay: int) -> Floats:
         coding = design.preparation.nodes.codings[node]
         if node in at and delay == strongest:
             return coding.columns(at[node])
+        columns = design.columns(Term(LINE, (node,), delay))
         if coding.is_numeric:
-            return np.zeros((1, size))
+            return mean(columns)
         # A mix of categories would draw on cells of the cross table that may be empty.
-        return coding.columns(np.full(size, coding.states[coding.shares.argmax()]))
+        states, counts = np.unique(columns[:, rows], axis=1, return_counts=True)
+        return states[:, [counts.argmax()] * size]
 
     def curve(node: int, delay: int) -> Floats:
-        columns = design.curves[node].columns(source(node, delay)[0])
-        return columns if node in at and delay == strongest else np.zeros_like(columns)
+        if node in at and delay == strongest:
+            return design.curves[node].columns(source(node, delay)[0])
+        return mean(design.curve_columns(node, delay))
 
     adjustment = equation.mean_adjustment[:, None].repeat(size, axis=1)
     return equation.columns(adjustment, source, curve)

@@ -28,7 +28,7 @@ from ...signals import Signals, is_undirected, remembered, values_on
 from ...solver import CostList, Shortlist
 from ...topology import SimplicialComplex
 from ...topology._indexing import locate, no_simplices, unique
-from .._base import Model
+from .._base import Decisions, Model
 from .._builtin import checked_simplices, task_for
 from .._fitted import FittedModel
 from ..checks import (
@@ -43,6 +43,7 @@ from ..checks import (
 from ..overlap._model import Overlap
 from ._cost_list import RoughnessCosts, rounded
 from ._fitted import FittedGaussian
+from ._moments import persistence_on_pairs
 from ._posterior import SCREENED, log_odds
 from ._roughness import Roughness
 from ._sizes import choose_sizes
@@ -91,6 +92,16 @@ class Smoothness(Model):
         check_option(self.smoothness, "smoothness", kinds, or_callable=True)
         check_option(self.node_smoothness, "node_smoothness", (None,), or_callable=True)
         check_option(self.edge_signals, "edge_signals", rules, or_callable=True)
+
+    def _decide(self, signals: Signals) -> Decisions:
+        if not (persistence := persistence_on_pairs(signals)):
+            return Decisions()
+        sentence = (
+            f"The samples of X1 are steps in time, with an autocorrelation of "
+            f"{persistence:.2f}, and so count as fewer independent ones. If they are "
+            "independent and only sorted, shuffle them."
+        )
+        return Decisions([sentence])
 
     def _misfit(self, seen: Diagnosis) -> Kind | str | None:
         if not seen.nodes_alone or self.node_smoothness:

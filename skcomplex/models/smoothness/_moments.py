@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.special import polygamma
 
 from ..._utils.typing import Floats, Ints
-from ...signals import CLEAR_Z, LARGEST_COPY, dense
-from ._sources import CHUNK, Observed
+from ...signals import CLEAR_Z, LARGEST_COPY, Signals, dense
+from ._sources import CHUNK, Observed, observed
 
 #: With fewer samples a signal has no mean or variance of its own: all are one population.
 FEWEST_SAMPLES = 5
@@ -137,6 +137,12 @@ def worth(autocorrelation: Floats | float) -> Floats:
     """Return what a sample counts for in a covariance of AR(1) series (Bartlett)."""
     squared = np.square(autocorrelation)
     return (1 - squared) / (1 + squared)
+
+
+def persistence_on_pairs(signals: Signals) -> float:
+    """Return the autocorrelation that `Moments` finds in X1; 0 if there is none."""
+    source = observed(signals, 1)
+    return Moments.of(surveyed(source), "curl", robust=False).persistence if source else 0
 
 
 def shared_autocorrelation(scores: Floats) -> float:

@@ -232,7 +232,10 @@ def _check_container(values: Any, name: str) -> None:
             )
         cure = "Read each file first, as with pandas.read_csv(path)."
     elif hasattr(values, "from_edge_table"):
-        cure = "To add node signals to an edge table, give from_edge_table its X0=."
+        cure = (
+            "For recordings, give one Signals the list of arrays, or for pairs all their "
+            "samples. To add node signals to an edge table, give from_edge_table its X0=."
+        )
     elif isinstance(values, Mapping) and not sparse.issparse(values):
         cure = "Pass pandas.DataFrame(d) for columns, or list(d.values()) for recordings."
     elif hasattr(values, "get_data"):

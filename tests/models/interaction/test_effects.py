@@ -208,6 +208,17 @@ def test_the_picture_of_an_unselected_triple_shows_the_data_and_says_so():
         assert_allclose(np.sort(dots.get_offsets(), axis=0), np.sort(rows, axis=0))
 
 
+def test_each_line_of_the_picture_passes_through_its_own_rows():
+    x, noise, other = np.random.default_rng(0).normal(size=(3, 900))
+    group = np.arange(900) % 2
+    table = pd.DataFrame({"x": x, "group": group, "other": other + 4 * group})
+    table = table.assign(y=x + table.other + noise).sample(frac=1, random_state=0)
+    table = table.reset_index(drop=True)
+    ax = plot_interaction(fit(table), table, ("y", "x", "group"))
+    at_zero = [np.interp(0, *line.get_data()) for line in ax.lines]
+    assert_allclose(at_zero, [0, 4], atol=0.2)
+
+
 def test_the_picture_takes_any_types():
     table = make_tree("mixed", 500, 0, 5)[0]
     learner = fit(table, 0, 10, 4)
