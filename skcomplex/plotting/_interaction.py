@@ -32,10 +32,10 @@ def plot_interaction(learner: Any, X0: Any, nodes: Any, ax: Any = None) -> Any:
 
     The lines are the target's regression on its neighbours in the complex, and on these two
     nodes with their product, fitted to `X0`. So they show what the data say of any triple;
-    the title tells if it was not selected. The other nodes are at their means, or their most
-    common categories, among each line's own rows. Without an interaction the lines are
-    parallel, on the scale of the model: for categories that is the log-odds, and for counts
-    the logarithm.
+    the title tells if it was not selected. The other nodes are at their means among each
+    line's own rows; a category in a product is the most common one. Without an interaction
+    the lines are parallel, on the scale of the model: for categories that is the log-odds,
+    and for counts the logarithm.
 
     Each row of the data goes with the nearest line, as a dot; for categories, crosses show
     the means. These are not adjusted for other nodes. An axis is called "adjusted" if the

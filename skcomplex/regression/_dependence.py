@@ -6,13 +6,10 @@ from scipy import sparse
 from .._utils.typing import Floats, Ints
 from ._fitting import Fit
 
-#: An autocorrelation is ignored below this size, or within so many standard errors of 0.
-LEAST_AUTOCORRELATION = 0.15
+#: An autocorrelation is ignored within so many standard errors of 0.
 AUTOCORRELATION_ERRORS = 4
 #: An autocorrelation is cut off here, so that the design effect stays finite.
 LARGEST_AUTOCORRELATION = 0.99
-#: Added to the design effect of autocorrelated rows, to be on the safe side.
-DESIGN_EFFECT_MARGIN = 0.2
 #: A block of serial rows is this many times as long as the design effect.
 BLOCK_FACTOR = 3
 #: Blocks are kept short enough that there are about this many at least.
@@ -22,16 +19,16 @@ FEWEST_BLOCKS = 30
 def design_effect(residuals: Floats) -> float:
     """Return the factor by which autocorrelated residuals may inflate a variance.
 
-    It is (1 + r²) / (1 - r²) and a margin, as for two AR(1) series with correlation r.
+    It is (1 + r²) / (1 - r²), as for two AR(1) series with correlation r.
     The residuals have shape (n_outputs, n_rows).
     """
     products = np.einsum("kn,kn->", residuals[:, 1:], residuals[:, :-1])
     correlation = float(abs(products) / (np.square(residuals).sum() + 1e-300))
     by_chance = AUTOCORRELATION_ERRORS / np.sqrt(residuals.shape[1] + 1)
-    if correlation < max(LEAST_AUTOCORRELATION, by_chance):
+    if correlation < by_chance:
         return 1.0
     capped = min(correlation, LARGEST_AUTOCORRELATION)
-    return (1 + correlation**2) / (1 - capped**2) + DESIGN_EFFECT_MARGIN
+    return (1 + correlation**2) / (1 - capped**2)
 
 
 def clusters_of(fit: Fit, serial: bool) -> Ints | None:

@@ -12,6 +12,7 @@ from ._dependence import as_chi2, dependence_of, error_freedom
 from ._fitting import Quadratic, linear_predictors
 
 #: Shrinkage gives a term's own inflation the weight n_rows / (n_rows + SHRINKAGE_ROWS).
+#: Without it, the public graphs of accuracy_interaction.py lose 0.03 of F1.
 SHRINKAGE_ROWS = 3000
 #: Outside this range of z, a more exact statistic would change no decision.
 LEAST_DOUBTFUL_Z, LARGEST_DOUBTFUL_Z = 3.5, 7.0

@@ -1,6 +1,7 @@
 """The automatic choice of a model, and the warning when one does not suit."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import PLANTED, case, shared_words
 from oracles import SHARED, needs_real_data
@@ -52,6 +53,15 @@ def kinetic_spins():
 )
 def test_auto_on_data_that_could_pass_for_another_kind(signals, model):
     assert repr(Joint(3, 0, cost="auto").fit(signals).cost_) == model
+
+
+def test_noise_and_a_common_trend_are_no_series():
+    for seed in 34, 42, 46:  # by chance, one node predicts another a little
+        noise = np.random.default_rng(seed).normal(size=(200, 6))
+        assert not Joint(cost="interaction").fit([noise]).C2_  # and does not warn
+    trend = np.linspace(0, 6, 1000)[:, None] + case("spins").X0[:1000, :6]
+    timed = pd.DataFrame(trend).rename_axis("time")
+    assert Joint(3, 0, cost="auto").fit(timed).cost_.lag == 0
 
 
 @needs_real_data

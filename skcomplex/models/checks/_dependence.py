@@ -7,9 +7,11 @@ import numpy as np
 from ..._utils.typing import Floats, Ints
 from ...signals import FEWEST_ROWS, unit_rows
 
-#: Slow trends are removed by centring blocks of at most this many steps.
+#: Slow trends are removed by centring blocks of at most this many steps. See
+#: test_noise_and_a_common_trend_are_no_series.
 BLOCK = 100
-#: In an epidemic, the mean z² of effects on inactive nodes is this many times larger.
+#: In an epidemic, the mean z² of effects on inactive nodes is this many times larger. See
+#: the spins in test_auto_on_data_that_could_pass_for_another_kind.
 ACTIVATION_RATIO = 8
 
 

@@ -31,12 +31,11 @@ from ._dependence import Dependence
 #: The most nodes that are looked at.
 MOST_NODES = 200
 #: By this margin one kind of `Dependence` must exceed the others to leave no doubt.
+#: See test_noise_and_a_common_trend_are_no_series.
 CLEAR_EVIDENCE = 2 * CLEAR_Z**2
+#: This and the next two are needed by test_a_model_that_does_not_suit_warns.
 #: Node signals are clearly counts if more than this share of them is zero.
 MOSTLY = 0.8
-#: With signals on pairs, whole numbers are counts from this share of zeros, and other
-#: amounts from a half.
-ZEROS_AMONG_WHOLE = 0.15
 #: Baselines differ if the deviation of the nodes' means is above this multiple of a
 #: node's typical deviation, and beyond chance.
 BASELINE_SPREAD = 0.6
@@ -241,10 +240,9 @@ def _without_codes(values: Floats) -> Floats:
 
 
 def _are_amounts(values: Floats) -> bool:
-    """Tell whether the values are never negative, and often zero."""
+    """Tell whether the values are never negative, and mostly zero."""
     known = values[~np.isnan(values)]
-    least_zeros = 1 / 2 if (known % 1).any() else ZEROS_AMONG_WHOLE
-    return known.min(initial=0) == 0 and (known == 0).sum() > least_zeros * len(known)
+    return known.min(initial=0) == 0 and 2 * (known == 0).sum() > len(known)
 
 
 def _subsample(values: Any) -> Floats:

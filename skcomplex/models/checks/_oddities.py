@@ -25,7 +25,7 @@ from ._redundancy import Redundancy
 
 ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uid)$)|[a-z]I[Dd]$")
 COUNT_NAME = re.compile(r"counts?|freq|frequency|n", re.IGNORECASE)
-#: A long table has a sample, a node or two, and a value.
+#: A long table has a sample, a node or two, and a value. A wider one is a panel.
 MOST_LONG_COLUMNS = 4
 
 

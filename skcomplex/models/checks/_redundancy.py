@@ -11,7 +11,7 @@ from ..._utils.typing import Floats, Ints, Mask
 from ...signals import FEWEST_ROWS, MOST_ROWS, unit_rows
 
 #: A column is determined if the others explain all but this share of its variance. The
-#: share allows for rounded values.
+#: share allows for rounded values, as in test_what_is_hardly_meant_is_named.
 ROUNDING = 1e-4
 #: Tables with more nodes are not checked.
 MOST_NODES = 1000

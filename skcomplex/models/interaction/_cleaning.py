@@ -27,6 +27,7 @@ STEPS_FOR_OFFSET = 5
 #: The ridge on all coefficients but the offset keeps them from running away in a gap.
 RIDGE = 0.1
 #: A series is persistent from this autocorrelation. Weaker ones are left to the robust tests.
+#: Without the filter, the autocorrelated data of accuracy_interaction.py get false edges.
 PERSISTENT = 0.5
 
 

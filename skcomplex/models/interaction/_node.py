@@ -23,18 +23,14 @@ from ._screen import RESCREEN, Screen, terms_above, whitened_residuals
 
 #: The z² that a term of a selected simplex needs to be in the regression: Akaike's.
 FAVOURED_CHI2 = 2.0
-#: The z² that a nuisance term needs: a curve of a neighbour.
+#: The z² that a nuisance term needs: a curve of a neighbour. With Akaike's, the simulated
+#: triangles of accuracy_interaction.py lose F1. A favoured term needs it for a second try.
 NUISANCE_CHI2 = 4.0
-#: A favoured term that was left out gets another try if its z² reaches this.
-RETRY_CHI2 = FAVOURED_CHI2 + 1
-#: A new product needs this many times the z² of a new line, as there are more of them.
-PRODUCT_FACTOR = 1.8
 #: A z below this is no evidence under any variance, so it needs no robust one.
 NEGLIGIBLE_Z = 1.0
 #: A term that enters with a z above this calls for another round. A product does so only
-#: if the loss also fell below the share CLEAR_IMPROVEMENT of what it was.
+#: if the loss also fell below the share RESCREEN of what it was.
 CLEAR_Z = 3
-CLEAR_IMPROVEMENT = 0.9
 #: A node with fewer known values gets no regression.
 FEWEST_ROWS = 4
 #: Where each shape of a pair's terms goes in `pair_z`. A product is with the node itself.
@@ -124,10 +120,11 @@ class NodeRegression:
             screened += self._screen.curves(self.node, self.inputs, residuals)
             self._curves_screened_at = self.loss
         lines = lines + [term for term in self._active if term.shape == LINE]
-        # The risk inflation criterion, 2 log p, on top of Akaike's 2.
-        line_chi2 = 2 * np.log(len(self.inputs)) + 2
+        # The risk inflation criterion, 2 log p, on top of Akaike's. Of p lines there are
+        # about p² other terms.
+        risk = 2 * np.log(len(self.inputs))
         thresholds = {
-            term: line_chi2 if term.shape == LINE else line_chi2 * PRODUCT_FACTOR
+            term: FAVOURED_CHI2 + (risk if term.shape == LINE else 2 * risk)
             for term in (*self._active, *products, *screened)
         }
         curves = design.curved_terms(self.node, dict.fromkeys(lines))
@@ -224,7 +221,7 @@ class NodeRegression:
         if not self._z.keys() >= {*favoured, *products}:
             return False
         left_out = set(favoured) - set(self._active)
-        return all(self._z[term] ** 2 < RETRY_CHI2 for term in left_out)
+        return all(self._z[term] ** 2 < NUISANCE_CHI2 for term in left_out)
 
     def _choose(
         self, fit: Fit, terms: Terms, thresholds: dict[Term, float]
@@ -268,7 +265,7 @@ class NodeRegression:
         self.residuals = whitened_residuals(fit, rows)[0]
         self.loss = _loss(fit)
         # Only a new neighbour, or a far better fit, changes which terms the screen finds.
-        improved = self.loss < CLEAR_IMPROVEMENT * last_loss
+        improved = self.loss < RESCREEN * last_loss
         if not improved:  # products that showed nothing need no new test
             for term, z in last_z.items():
                 if term.shape == PRODUCT and abs(z) < NEGLIGIBLE_Z:

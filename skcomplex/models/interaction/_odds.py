@@ -24,17 +24,15 @@ PURE_TRIANGLES = 0.05
 LARGEST_Q = 0.2
 #: The rounds of expectation and maximisation (EM).
 EM_ROUNDS = 15
-#: EM starts from about this mean degree, but from no higher density of edges than the next.
-START_DEGREE = 2
-LARGEST_START_DENSITY = 0.3
-#: The share of the 3-cliques that are filled, at the start.
-START_FILLED = 0.05
+#: The density of edges, and the share of the 3-cliques that are filled, at the start.
+START_SHARE = 0.05
 #: Neither share may exceed this. It is below a half, so a simplex always needs evidence.
 LARGEST_SHARE = 0.4
 #: Pseudo-counts for the two shares, as (successes, trials).
 DENSITY_PRIOR = 0.5, 1
 FILLED_PRIOR = 0.1, 5
-#: The pseudo-count that is spread evenly over the components of a mixture.
+#: The pseudo-count that is spread evenly over the components of a mixture. With one for
+#: each, the simulated triangles of accuracy_interaction.py lose 0.01 of F1.
 MIXTURE_PRIOR = 3
 
 
@@ -62,8 +60,7 @@ def fit_odds(findings: Findings, faces: Ints, task: Task) -> Odds:
     blank = Tests(np.zeros((1, *triples.z.shape[1:])), np.ones(1, dtype=bool))
     triangle_mixture = _Mixture(np.vstack([_log_factors(triples), _log_factors(blank)]))
     curved_factors = _curved_log_factors(pairs)
-    density = min(START_DEGREE / task.n_nodes, LARGEST_START_DENSITY)
-    filled = START_FILLED
+    density = filled = START_SHARE
     for _ in task.runtime.rounds(EM_ROUNDS):
         edge_factors = np.logaddexp(edge_mixture.log_factors(), curved_factors)
         triangle_factors = triangle_mixture.log_factors()

@@ -164,6 +164,7 @@ def _columns(
 ) -> Floats:
     """Return the design matrix for values of two nodes, with all else as in some rows."""
     size = max(map(len, at.values()))
+    in_products = {k for term in equation.terms for k in term.sources if term.sources[1:]}
 
     def mean(columns: Floats) -> Floats:
         return columns[:, rows].mean(axis=1, keepdims=True).repeat(size, axis=1)
@@ -173,7 +174,7 @@ def _columns(
         if node in at and delay == strongest:
             return coding.columns(at[node])
         columns = design.columns(Term(LINE, (node,), delay))
-        if coding.is_numeric:
+        if coding.is_numeric or node not in in_products:
             return mean(columns)
         # A mix of categories would draw on cells of the cross table that may be empty.
         states, counts = np.unique(columns[:, rows], axis=1, return_counts=True)

@@ -12,9 +12,6 @@ from ._cleaning import standardized
 
 #: Normal scores and plain values are compared on at most this many columns.
 COMPARED = 300
-#: With a lag, normal scores must beat the plain values by this factor: curves absorb a mild
-#: skew anyway, and ranks would make linear couplings nonlinear.
-PREFERENCE_FOR_PLAIN = 1.1
 
 
 class Ranking(Enum):
@@ -56,7 +53,6 @@ def choose_ranking(nodes: Any, values: Floats, timeline: Timeline, lag: int) -> 
         _linearity(on_scale(ranking, nodes, values, timeline), steps, delay)
         for ranking in rivals
     ]
-    linearities[0] *= PREFERENCE_FOR_PLAIN if lag else 1
     return rivals[int(np.argmax(np.round(linearities, 9)))]
 
 

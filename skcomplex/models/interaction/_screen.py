@@ -28,15 +28,12 @@ PRODUCTS_PER_NODE = 300
 #: Of all those, about this many times n_nodes become candidate triples.
 TRIPLES_PER_NODE = 4
 #: A node is screened again once its loss has fallen to this share.
-RESCREEN = 0.85
-#: What each of its edges in the complex adds to a triple's sum of z².
+RESCREEN = 0.9
+#: What each of its edges in the complex adds to a triple's sum of z². Without it, the
+#: simulated triangles of accuracy_interaction.py lose 0.01 of F1.
 EDGE_BONUS = 3.0
-#: Guards against collinear columns in single precision: a relative ridge on the active
-#: terms, and the least share of a column's variance that counts as unexplained by them.
-JITTER = 1e-5
-LEAST_UNEXPLAINED = 1e-4
-#: Whitening raises each variance of the residuals to at least this share of the largest.
-LEAST_VARIANCE_RATIO = 1e-3
+#: In single precision, a variance below this share of another is rounding error.
+COLLINEAR = 1e-4
 
 
 class Screen:
@@ -121,14 +118,14 @@ class Screen:
         active[:, kept] = fit.terms.columns
         active *= weights
         gram = active[:, kept] @ fit.terms.columns.T
-        inverse = np.linalg.inv(gram + (JITTER * gram[0, 0]) * np.eye(len(gram)))
+        inverse = np.linalg.inv(gram + (COLLINEAR * gram[0, 0]) * np.eye(len(gram)))
         columns, starts = self._columns_of(inputs)
         moments = _inner_products(stacked, self.design.sources_float32, columns)
         scores, shared = np.split(moments, [len(residuals)], axis=1)
         norms = _inner_products(weights[None], self._squares, columns)[:, 0]
         # The variance of each column that the active terms do not explain.
         unexplained = norms - ((inverse @ shared) * shared).sum(axis=1)
-        floor = LEAST_UNEXPLAINED * norms + 1e-9
+        floor = COLLINEAR * norms + 1e-9
         z = scores / np.sqrt(np.maximum(unexplained, floor))[:, None]
         return _by_group(z, starts)
 
@@ -197,7 +194,7 @@ def whitened_residuals(fit: Fit, rows: Mask) -> tuple[np.ndarray, np.ndarray]:
     residuals = derivatives.residuals[:n_slopes]
     counts = fit.terms.counts
     variances, axes = np.linalg.eigh(residuals * counts @ residuals.T)
-    variances = variances.clip(LEAST_VARIANCE_RATIO * variances.max() + 1e-30)
+    variances = variances.clip(COLLINEAR * variances.max() + 1e-30)
     whitened = np.zeros((n_slopes, len(rows)), dtype=np.float32)
     whitened[:, rows] = (axes / np.sqrt(variances)).T @ residuals * counts
     weights = np.zeros(len(rows), dtype=np.float32)

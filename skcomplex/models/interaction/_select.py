@@ -31,6 +31,7 @@ from ._screen import LEAST_SCREEN_Z, RESCREEN, Screen, most_promising
 #: After so many rounds the selection gives up, with a warning.
 MOST_ROUNDS = 25
 #: The selected edges' 3-cliques all become candidates, if there are at most so many per node.
+#: The simulated triangles of accuracy_interaction.py miss that.
 MOST_CLIQUES = 30
 #: A guess at the seconds that `_costs` takes for one pair at one delay. A time limit must
 #: leave room for that.
