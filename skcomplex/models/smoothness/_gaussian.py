@@ -30,6 +30,9 @@ LONGEST_STEP = 100
 #: The signals are alike if their variances stray from the pooled fit by less than this
 #: many times what chance gives: about Schwarz's price for a parameter, at 100 samples.
 ALIKE = 5.0
+#: Between unlike nodes, an edge may be this much weaker than other simplices. Without that,
+#: the default finds no edge in some of NetSim's recordings.
+WEAKEST_EDGE = 0.5
 
 
 class Contrasts(NamedTuple):
@@ -131,7 +134,8 @@ class Estimate:
     @property
     def least_stiffness(self) -> float:
         """The least weight of a simplex, in its term's units: a signal's own precision."""
-        return float(np.median(self.own))
+        is_weak = self.sample.order == 1 and not self.pooled
+        return float(np.median(self.own)) * (WEAKEST_EDGE if is_weak else 1)
 
     def step(self, weights: Floats) -> Contrasts:
         """Update all else, given the weights of the simplices. Return their contrasts."""
