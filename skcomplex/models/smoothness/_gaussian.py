@@ -9,10 +9,11 @@ form all signals share one `own` and one noise. Otherwise each has its own scale
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..._utils.typing import Floats, Ints
 from ...topology._indexing import faces_of
@@ -80,6 +81,14 @@ class Sample:
             moments, rows, values, on_rows, terms, len(simplices), source.order + 1
         )
 
+    @cached_property
+    def condensed(self) -> Floats:
+        """The values; or, if none is missing, fewer columns with the same sums of products."""
+        n_rows, n_samples = self.values.shape
+        if not 0 < 2 * n_rows < n_samples or np.isnan(self.values).any():
+            return self.values
+        return np.ascontiguousarray(linalg.qr(self.values.T, mode="r")[0][:n_rows].T)
+
 
 def conserving_nodes(source: Observed, kind: str, moments: Moments) -> Terms:
     """Return the net flow into each node that conserves it. Only flows on pairs have any."""
@@ -101,8 +110,8 @@ class Estimate:
     def __init__(self, sample: Sample, pooled: bool, noisy: bool = True) -> None:
         self.sample, self.pooled = sample, pooled
         moments, terms = sample.moments, sample.terms
-        self._missing = np.isnan(sample.values)
-        self._filled = np.nan_to_num(sample.values)
+        self._missing = np.isnan(sample.condensed)
+        self._filled = np.nan_to_num(sample.condensed)
         self._whole = terms.members @ self._missing == 0 if self._missing.any() else None
         self._counts = moments.counts[sample.rows]
         variances = moments.variances[sample.rows] / moments.power
@@ -188,15 +197,16 @@ class Estimate:
 
     def roughness(self, smooth: Floats) -> Floats:
         """Return each term's mean square, over the samples that have all its signals."""
-        squares = self.sample.terms.squares(smooth)
+        terms = self.sample.terms
         if self._whole is None:
-            return squares.mean(axis=1).clip(0)
+            return terms.total_squares(smooth).clip(0) / self.sample.values.shape[1]
+        squares = terms.squares(smooth)
         totals = squares.sum(axis=1, where=self._whole).clip(0)
         return totals / np.maximum(self._whole.sum(axis=1), 1)
 
     def roughness_ratios(self) -> Floats:
         """Return each simplex's roughness over that of independent signals in these units."""
-        observed = self.roughness(np.nan_to_num(self.sample.values)) + 1 / WIDEST_RATIO
+        observed = self.roughness(np.nan_to_num(self.sample.condensed)) + 1 / WIDEST_RATIO
         return (observed / self.sample.terms.independent(self.units))[
             : self.sample.n_simplices
         ]

@@ -19,6 +19,8 @@ from ...topology._indexing import face_signs, ranges
 LARGEST_INVERSE = 700
 #: Beyond that, belief propagation gives the variances, in so many rounds.
 MESSAGE_ROUNDS = 12
+#: One term's squares take as long as about this many entries of a dense matrix product.
+DENSE_SPEED_UP = 200
 #: The most steps of conjugate gradients.
 MOST_STEPS = 5000
 
@@ -78,6 +80,16 @@ class Terms:
         if self.diagonal:
             squares += self.diagonal * (self.members @ np.square(values))
         return squares
+
+    def total_squares(self, values: Floats) -> Floats:
+        """Return the sum of `squares` over the columns."""
+        n_terms, n_signals = self.signs.shape
+        if n_signals**2 > min(DENSE_SPEED_UP, values.shape[1]) * n_terms:
+            return self.squares(values).sum(axis=1)
+        products = values @ values.T
+        term, first, second, entries = self.couples
+        mixed = np.bincount(term, entries * products[first, second], n_terms)
+        return self.independent(products.diagonal()) + 2 * mixed
 
     def independent(self, variances: Floats) -> Floats:
         """Return the mean of each x' Q x, if the signals are independent."""

@@ -53,6 +53,18 @@ def test_variances_and_solves_on_a_strip_of_triangles(monkeypatch, kind, largest
 
 
 @each_kind
+def test_many_samples_are_condensed_without_changing_any_roughness(kind):
+    X1 = np.random.default_rng(0).normal(size=(300, 66))
+    triangles = np.array(simplices(12, 2))
+    sample = sample_of(X1, kind, triangles)
+    expected = (forms(triangles, kind) * (sample.values @ sample.values.T)).sum(
+        axis=(1, 2)
+    )
+    assert sample.condensed.shape == (66, 66)
+    assert_allclose(sample.terms.total_squares(sample.condensed), expected)
+
+
+@each_kind
 def test_the_score_equals_scipy(data, kind):
     X1 = data.X1 * np.linspace(1, 9, 66) + np.arange(66)
     model = LevelModel.fit(sample_of(X1, kind, data.triangles))
