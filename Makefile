@@ -6,7 +6,7 @@ demo: .venv/demo/ready
 	.venv/demo/bin/python examples/plot_quick_start.py
 
 test: .venv/dev/ready
-	OPENBLAS_NUM_THREADS=1 .venv/dev/bin/python -m pytest -n 2 --dist worksteal
+	.venv/dev/bin/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/dev/ready
 	.venv/dev/bin/ruff check .
