@@ -19,6 +19,7 @@ from ...signals import CLEAR_Z, FEWEST_ROWS, Cycles, Timeline, is_clear
 #: Values are clipped at this many standard deviations.
 CLIP = 6.0
 #: Gains are removed only if the largest is at least this many times the smallest.
+#: Needed by test_guards.py.
 LEAST_GAIN_RATIO = 1.5
 #: The degree of a trend, and the steps of a series' own past.
 DEGREE = 3

@@ -24,6 +24,7 @@ from ...signals import Categories, recoded
 ROUNDING = 1e-14
 #: A number is far from Gaussian if it correlates less than this with its normal scores. A
 #: log-normal one does so from a skewness of about 0.6.
+#: Needed by test_fills_follow_the_skew_and_keep_to_the_range.
 NEARLY_GAUSSIAN = 0.99
 
 

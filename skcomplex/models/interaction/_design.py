@@ -17,9 +17,10 @@ RIDGE = 1.0
 #: A product with more coefficients than this is not fitted.
 MOST_COEFFICIENTS = 400
 #: A regression takes terms that it has no evidence for only if each coefficient has so many
-#: rows.
+#: rows. Needed by test_an_outcome_on_thirty_rows_has_valid_tests_near_the_classical.
 ROWS_PER_COEFFICIENT = 4
 #: A regression keeps at least this share of its rows, whatever its sources miss.
+#: Needed by test_guards.py.
 FEWEST_KEPT = 0.25
 #: A batch of terms has this many columns, or as many as the fit if that has more.
 BATCH_COLUMNS = 30

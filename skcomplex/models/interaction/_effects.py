@@ -18,7 +18,7 @@ from ._equation import Equation
 from ._prepare import Preparation
 
 #: A simplex has a sign if the norm of its coefficients of that sign exceeds that of all its
-#: others by this factor.
+#: others by this factor. Needed by test_links_of_text_and_curves_have_no_sign.
 DOMINANCE = 1.25
 
 

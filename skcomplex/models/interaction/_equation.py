@@ -24,12 +24,14 @@ from ._screen import LEAST_SCREEN_Z, terms_above, whitened_residuals
 
 #: A curve is kept if its p-value is below CURVE_P_VALUE, and it explains CURVE_SHARE of the
 #: residual variance. So a nearly straight link keeps the slope of a plain linear model.
+#: Needed by test_links_of_text_and_curves_have_no_sign.
 CURVE_P_VALUE = 1e-3
 CURVE_SHARE = 0.03
 #: The screen of the curves asks for only 1 / SCREEN_MARGIN of the z that this share needs,
 #: since its rough z is not adjusted for the other terms and may be too low.
 SCREEN_MARGIN = 4
 #: The prior here is weaker than the selection's, so as to leave the effects as they are.
+#: Needed by test_levels_are_compared_with_the_first.
 WEAK_RIDGE = 0.05
 #: The most coefficients. Their covariance then takes 512 MB.
 LARGEST_EQUATION = 8000

@@ -11,6 +11,7 @@ from ...topology._indexing import faces_of, locate
 from ._design import Design
 
 #: No model is exact, so partial correlations of about this size count as chance.
+#: Needed by test_guards.py.
 NULL_CORRELATION = 0.008
 #: The share of an edge's significance level that is spent on its curved terms.
 CURVED_SHARE_OF_LEVEL = 0.1

@@ -13,6 +13,7 @@ from ._ranks import on_scale, unbounded
 
 #: The time of a regression grows as the cube of its target's classes, so the selection merges
 #: the rarest down to this many. As a source, and in the effects, a column keeps them all.
+#: Needed by test_scale.py.
 MOST_CLASSES = 6
 #: Beyond so many rows the columns are held in single precision, which halves time and memory.
 LONG_TABLE = 50_000

@@ -16,8 +16,10 @@ from ._evidence import Findings, Tests
 EFFECTS = np.array([3.0, 4.5, 7.0, 12.0, 30.0])
 WIDTH = 0.3
 #: The prior share of edges that show in a curved term alone.
+#: Needed by test_pairwise_trees_give_edges_alone.
 CURVED_SHARE = 0.01
 #: The prior number of pure triangles: those whose nodes have no links in pairs.
+#: Needed by test_guards.py.
 PURE_TRIANGLES = 0.05
 #: Within a row, a triple with a q-value above this gets a positive cost, whatever the prior.
 #: With a lag the q-values are only bounds, and this would cost true triangles.
