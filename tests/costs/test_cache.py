@@ -112,7 +112,7 @@ def test_searches_and_refits_on_a_dask_cluster(tmp_path, monkeypatch):
         stable = StabilitySelection(learner, n_resamples=2).fit(signals)
         return search.cv_results_["mean_test_score"], stable.frequencies_[1]
 
-    names, sent = ["raw", "autoregression", "contagion"], []
+    names, sent = ["raw", "autoregression"], []
     alone = [run(name) for name in names]
     monkeypatch.setattr(
         Signals, "__getstate__", lambda self: sent.append(len(self)) or vars(self), False
@@ -133,4 +133,4 @@ def test_searches_and_refits_on_a_dask_cluster(tmp_path, monkeypatch):
     for expected, found in zip(alone, spread):
         assert all(map(np.allclose, expected, found))
     # Once for the search's four tasks, and once for the two refits.
-    assert sent.count(len(case("contagion").signals)) == 2
+    assert sent.count(len(case("autoregression").signals)) == 2

@@ -1,7 +1,7 @@
 """What every model must do, in every learner."""
 
 import pickle
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -68,8 +68,13 @@ def test_alpha(data, C2):
     assert np.abs(learner.complex_.incidence(2).toarray()).sum(axis=1).max() <= 1
 
 
-@pytest.mark.parametrize("Learner", LEARNERS)
-def test_known_edges_and_candidates(data, Learner):
+@pytest.mark.usefixtures("short_chains")
+@pytest.mark.parametrize(
+    ("name", "Learner"),
+    [*product(NAMES, [Joint]), *product(["raw", "likelihood", "spins"], LEARNERS[1:])],
+)
+def test_known_edges_and_candidates(name, Learner):
+    data = case(name)
     forbidden = tuple(data.truth.simplices(2)[0, :2].tolist())
     known = {"required_edges": [(2, 11)], "forbidden_edges": [forbidden]}
     learner = Learner(cost=data.cost, **known).fit(data.signals)

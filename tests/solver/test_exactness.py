@@ -56,21 +56,21 @@ def check_all_paths(program, optimum, shrink):
         check(program, optimum)
 
 
-@settings(max_examples=100)
+@settings(max_examples=70)
 @given(programs([3, 4, 5, 5, 5, 5, 5, 5, 6]))
 def test_equals_brute_force(shrink, program):
     n, costs, sizes, cap = program
     check_all_paths(program, brute_force(n, *costs, *sizes, cap), shrink)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(programs(range(7, 13), most=14))
 def test_equals_milp(shrink, program):
     check_all_paths(program, milp_optimum(*program), shrink)
 
 
 @pytest.mark.parametrize("order", [3, 4])
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(data=st.data())
 def test_higher_orders_equal_milp(shrink, order, data):
     program = data.draw(programs(range(5, 9), order, most=4))

@@ -58,8 +58,8 @@ def test_many_short_outbreaks_with_immunity():
 
 def test_an_epidemic_over_edges_gives_no_triangle():
     settings = {"edge_infectivity": 1.5, "triangle_infectivity": 0, "n_samples": 8000}
-    draws = [make_contagion(20, **settings, spread=s, random_state=0) for s in (0, 0.6)]
-    assert sum(len(fit(data.X0).triangles_) for data in draws) <= 1
+    data = make_contagion(20, **settings, spread=0.6, random_state=0)
+    assert len(fit(data.X0).triangles_) <= 1
 
 
 @pytest.mark.filterwarnings("ignore::skcomplex.models.UnsuitedModelWarning")

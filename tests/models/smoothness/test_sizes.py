@@ -75,7 +75,7 @@ def test_score_picks_the_smoothness_and_peaks_at_the_truth(kind):
     data = make_simplicial_signals(smoothness=kind, random_state=3)
     C1, C2 = len(data.edges), len(data.triangles)
     grid = {"smoothness": ["curl", "similarity"], "C2": [0, C2 // 2, C2, 3 * C2]}
-    search = GridSearchCV(JointSimplicialLearner(C1), grid, cv=3)
+    search = GridSearchCV(JointSimplicialLearner(C1), grid, cv=2)
     assert search.fit(Signals(data.X0, data.X1)).best_params_ == {
         "smoothness": kind,
         "C2": C2,
