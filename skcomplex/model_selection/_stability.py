@@ -133,9 +133,12 @@ class StabilitySelection(MetaEstimatorMixin, BaseEstimator):
                 f"With sample_fraction={fraction:g} of {len(signals)} sample(s), every refit "
                 "would see the same data. Give more samples, or a smaller fraction."
             )
+        # Scattered steps would hide the autocorrelation, and pass for more evidence.
+        in_one_run = bool(persistence_on_pairs(signals))
         seeds = check_random_state(self.random_state).randint(2**31 - 1, size=n_resamples)
         complexes = Parallel(n_jobs=self.n_jobs)(
-            delayed(_refit)(self.estimator, signals, fraction, seed) for seed in seeds
+            delayed(_refit)(self.estimator, signals, fraction, in_one_run, seed)
+            for seed in seeds
         )
         self.simplices_: dict[int, Ints] = {}
         self.frequencies_: dict[int, Floats] = {}
@@ -201,11 +204,9 @@ class StabilitySelection(MetaEstimatorMixin, BaseEstimator):
 
 
 def _refit(
-    estimator: Any, signals: Signals, fraction: float, seed: int
+    estimator: Any, signals: Signals, fraction: float, in_one_run: bool, seed: int
 ) -> SimplicialComplex:
     rng = np.random.default_rng(seed)
-    # Scattered steps would hide the autocorrelation, and pass for more evidence than all.
-    in_one_run = bool(persistence_on_pairs(signals))
 
     def draw(n_samples: int) -> Ints:
         count = np.clip(round(fraction * n_samples), 1, n_samples - 1)

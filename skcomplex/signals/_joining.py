@@ -18,9 +18,8 @@ from .time._timeline import Timeline
 
 def join_signals(parts: Sequence[Signals]) -> Signals:
     """Return the samples of all parts, on the pairs and categories that any has."""
-    first = parts[0]
     for number, part in enumerate(parts):
-        if _structure(part) != _structure(first):
+        if _structure(part) != _structure(parts[0]):
             raise ValueError(
                 f"Recording {number} differs from the first in its nodes, levels, "
                 "orientation, targets, covariates, groups or frequencies. Build all the "
