@@ -18,7 +18,7 @@ from skcomplex.datasets import make_simplicial_signals
 from skcomplex.impute import SimplicialImputer
 from skcomplex.metrics import simplex_f1
 
-SETS = "power drifters bike trade trade_undirected football nfl grid".split()  # noqa: SIM905
+SETS = "power drifters bike trade trade_undirected football nfl grid water roads".split()  # noqa: SIM905
 
 
 def signals_of(data: Bunch, X1: np.ndarray) -> Signals:

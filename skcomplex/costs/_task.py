@@ -77,6 +77,8 @@ class Sizes:
 
     sizes: list[int]
     trials: list[Trial] = field(default_factory=list, kw_only=True)
+    #: For the user: how each automatic size was chosen.
+    sentences: list[str] = field(default_factory=list, kw_only=True)
 
     def path(self) -> dict[str, np.ndarray]:
         """Return the trials as columns."""

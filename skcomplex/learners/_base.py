@@ -249,6 +249,8 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         # Size.
         sized = model._sizes(task, costs)
         sizes = [*sized.sizes, *check_sizes(self.higher_sizes)]
+        for sentence in sized.sentences:
+            runtime.report(sentence)
 
         # Solve.
         chosen, extras, rivals = self._select(
@@ -285,7 +287,7 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
             "C2_": C2,
             "size_path_": sized.path(),
             "cost_": model,
-            "decisions_": sentences,
+            "decisions_": [*sentences, *sized.sentences],
             "column_types_": types and dict(zip(names or range(n_nodes), types)),
             "smoothness_": costs.smoothness,
             "n_nodes_": n_nodes,
@@ -300,8 +302,15 @@ class BaseLearner(EvidenceMixin, SmoothingMixin, BaseEstimator, ABC):
         """Return the fit as the model sees it."""
         sizes = self._sizes()
         known = self.candidates, self.required_edges, self.forbidden_edges
+        given, signals = signals, model._usable(signals, sizes)
+        # A network that the user declared keeps all its links, also those without evidence.
+        is_declared = given.pairs is not None or sizes[0] is not None
         pairs, required = find_edges(
-            model, signals, *known, highest_order(sizes), runtime
+            model,
+            given if is_declared else signals,
+            *known,
+            highest_order(sizes),
+            runtime,
         )
         self._check_sizes(sizes, signals, pairs)
         key = model._cache_key()

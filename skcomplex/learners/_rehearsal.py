@@ -17,9 +17,9 @@ from ..signals import Signals, spread_part, values_on
 
 Result = TypeVar("Result")
 
-#: Generous guesses at the seconds for one sample of a node, and for one of a pair. Only a fit
-#: that may be late by these is rehearsed.
-NODE_SECONDS, PAIR_SECONDS = 1e-6, 3e-8
+#: Generous guesses at the seconds for one observed value, and for one sample of a pair of
+#: nodes. Only a fit that may be late by these is rehearsed.
+VALUE_SECONDS, PAIR_SECONDS = 1e-6, 3e-8
 #: By how many seconds the steps that cannot be skipped may pass the limit.
 GRACE = 0.5
 #: The first rehearsal has this many samples at least, and each next one this many times more.
@@ -55,8 +55,8 @@ def _affordable_share(
     levels = [values for k in (0, 1) if (values := values_on(signals, k)) is not None]
     n_samples = max(values.shape[1] for values in levels)
     on_nodes, on_pairs = (getattr(values_on(signals, k), "size", 0) for k in (0, 1))
-    on_pairs += all_pairs * on_nodes * signals.n_nodes / 2
-    guess = NODE_SECONDS * on_nodes + PAIR_SECONDS * on_pairs
+    derived = all_pairs * on_nodes * signals.n_nodes / 2
+    guess = VALUE_SECONDS * (on_nodes + on_pairs) + PAIR_SECONDS * derived
 
     def seconds_left() -> float:
         return max(runtime.remaining, 0) + GRACE

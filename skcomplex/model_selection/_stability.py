@@ -15,6 +15,7 @@ from ..models import persistence_on_pairs, takes_nan
 from ..signals import (
     Signals,
     groups_of,
+    in_time_order,
     read_signals,
     record_input,
     with_node_samples,
@@ -135,6 +136,8 @@ class StabilitySelection(MetaEstimatorMixin, BaseEstimator):
             )
         # Scattered steps would hide the autocorrelation, and pass for more evidence.
         in_one_run = bool(persistence_on_pairs(signals))
+        if in_one_run:
+            signals = in_time_order(signals, (0, 1))
         seeds = check_random_state(self.random_state).randint(2**31 - 1, size=n_resamples)
         complexes = Parallel(n_jobs=self.n_jobs)(
             delayed(_refit)(self.estimator, signals, fraction, in_one_run, seed)

@@ -139,6 +139,10 @@ class Model(BaseEstimator):
         """Infer what the data are."""
         return Decisions()
 
+    def _usable(self, signals: Signals, sizes: Sequence[int | None]) -> Signals:
+        """Return the signals without what is no evidence. None is an automatic size."""
+        return signals
+
     def _nearest_nodes(self, signals: Signals, k: int, runtime: Runtime) -> Ints:
         """Return each node's k nearest (n_nodes, k), for ``candidates=k``."""
         return nearest_by_distance(signals, k, runtime)

@@ -8,12 +8,14 @@ from ._joining import join_signals, split_signals
 from ._output import FramedOutput, with_holes_filled, with_numbers
 from ._signals import Signals
 from ._views import (
+    all_pairs_of,
     are_events,
     categories_of,
     contents,
     covariates_of,
     groups_of,
     has_groups_or_counts,
+    in_time_order,
     is_flow,
     is_undirected,
     node_axis_of,
@@ -28,6 +30,7 @@ from ._views import (
     with_memory,
     with_node_samples,
     with_nodes,
+    with_pairs,
     with_samples,
     with_values,
     written_out,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..topology._indexing import all_simplices, locate, unique
+from ..topology._indexing import locate, unique
 from ._covariates import Covariates
 from ._signals import Signals
-from ._views import timeline_of, with_labels, with_node_samples, with_values
+from ._views import all_pairs_of, timeline_of, with_labels, with_node_samples, with_values
 from .reading._arrays import dense
 from .reading._categories import united
 from .time._timeline import Timeline
@@ -32,6 +32,12 @@ def join_signals(parts: Sequence[Signals]) -> Signals:
     joined._levels = [
         _side_by_side(level) for level in zip(*(part._levels for part in parts))
     ]
+    steps = [part._pair_steps for part in parts if part._pair_steps is not None]
+    if steps:
+        starts = np.cumsum([0, *(own.max() + 1 for own in steps)])
+        joined._pair_steps = np.concatenate(
+            [x + start for x, start in zip(steps, starts)]
+        )
     joined._targets = _side_by_side([part._targets for part in parts])
     messages = (part._unannounced_nan for part in parts if part._unannounced_nan)
     joined._unannounced_nan = next(messages, None)
@@ -70,10 +76,7 @@ def _on_all_pairs(parts: list[Signals]) -> list[Signals]:
     """Return the parts with NaN on each pair that only others have."""
     if all(part.pairs is None for part in parts):
         return parts
-    lists = [
-        all_simplices(part.n_nodes, 1) if part.pairs is None else part.pairs
-        for part in parts
-    ]
+    lists = [all_pairs_of(part) for part in parts]
     pairs, widened = unique(np.vstack(lists)), []
     for part, own in zip(parts, lists):
         values = part._levels[1]

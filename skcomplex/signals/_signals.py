@@ -25,11 +25,12 @@ from .layout._axes import find_node_axis
 from .layout._levels import Levels
 from .layout._nodes import find_nodes, given_names
 from .layout._pairs import Folding
-from .layout._squares import align_squares, read_squares
+from .layout._squares import align_squares, read_squares, sample_index
 from .reading._arrays import Matrix, labels_of
 from .reading._categories import MOST_CATEGORIES
 from .reading._given import Given
 from .reading._table import check_complete, pivot, read_edge_table, read_events
+from .time._index import steps_in_time
 from .time._timeline import Timeline
 
 #: A subsample is taken in runs of consecutive steps: at least this many runs, if it has
@@ -108,6 +109,8 @@ class Signals:
     #: For each sample of X0, the label of its group, and its frequency.
     _groups: np.ndarray | None = None
     _frequencies: Ints | None = None
+    #: For each sample of X1, its rank in time.
+    _pair_steps: Ints | None = None
 
     def __init__(
         self,
@@ -131,6 +134,7 @@ class Signals:
         # Read the shapes and the labels.
         table = None if X0 is None else Given.read(X0)
         nodes = without_columns(table, groups, frequencies)
+        given_X1 = X1
         X1, squares = read_squares(X1)
         if pairs is not None:
             pairs = as_rows(pairs, 2, "pairs")
@@ -193,6 +197,8 @@ class Signals:
         edges = None
         if X1 is not None:
             edges, self.pairs, self._oriented = levels.edges(X1, pairs, oriented, combine)
+            index = sample_index(given_X1 if squares else X1, axis, bool(squares))
+            self._pair_steps = steps_in_time(index, edges.shape[1])
         #: For each order, an array (n_simplices, n_samples) or None.
         self._levels: list[Any] = [values, edges, *levels.higher(higher)]
         self._targets = None if targets is None else levels.targets(targets, nodes)
@@ -389,6 +395,8 @@ class Signals:
             part._groups = self._groups[picks[0]]
         if self._frequencies is not None:
             part._frequencies = self._frequencies[picks[0]]
+        if self._pair_steps is not None:
+            part._pair_steps = self._pair_steps[picks[1]]
         if self._timeline:
             steps = self._timeline.steps[picks[0]]
             part._timeline = replace(self._timeline, steps=steps)
@@ -404,8 +412,10 @@ class Signals:
             run, offset = np.divmod(np.arange(count), length)
             run_start = run * length * n_samples // count
             taken = np.unique(run_start + offset).clip(max=n_samples - 1)
-            if self._timeline and n_samples == len(self._timeline.steps):
-                return np.argsort(self._timeline.steps, kind="stable")[taken]
+            node_steps = self._timeline.steps if self._timeline else None
+            for steps in node_steps, self._pair_steps:
+                if steps is not None and n_samples == len(steps):
+                    return np.argsort(steps, kind="stable")[taken]
             return taken
 
         part = self._with_samples(in_runs)
@@ -419,7 +429,12 @@ def _take(values: Any, samples: Ints | None) -> Any:
         return None
     if np.array_equal(samples, np.arange(values.shape[1])):  # as from `FullSplit`
         return values
-    return values[:, samples] if sparse.issparse(values) else values.take(samples, axis=1)
+    if sparse.issparse(values):
+        return values[:, samples]
+    # NumPy's take would first copy the whole of an array in column order.
+    if values.flags.c_contiguous:
+        return values.take(samples, axis=1)
+    return np.ascontiguousarray(values[:, samples])
 
 
 def _samples_first(values: Any) -> Any:

@@ -1,13 +1,13 @@
 """The inside of `Signals`, for the rest of the package but not for users."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Container, Hashable, Mapping
 from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._utils.typing import Floats, Ints
+from .._utils.typing import Floats, Ints, Mask
 from ..topology._indexing import all_simplices
 from ._covariates import Covariates
 from ._signals import Signals
@@ -24,10 +24,14 @@ def values_on(signals: Signals, order: int) -> Any:
     return signals._levels[order] if order < len(signals._levels) else None
 
 
+def all_pairs_of(signals: Signals) -> Ints:
+    """Return the pair of each row of X1."""
+    return all_simplices(signals.n_nodes, 1) if signals.pairs is None else signals.pairs
+
+
 def observed_pairs(signals: Signals) -> Ints:
     """Return the pairs with at least one sample."""
-    pairs = all_simplices(signals.n_nodes, 1) if signals.pairs is None else signals.pairs
-    values = values_on(signals, 1)
+    pairs, values = all_pairs_of(signals), values_on(signals, 1)
     return pairs[~np.isnan(values).all(axis=1)] if has_missing(values) else pairs
 
 
@@ -112,9 +116,10 @@ def with_samples(signals: Signals, pick: Callable[[int], Ints]) -> Signals:
 def with_node_samples(signals: Signals, rows: Ints) -> Signals:
     """Return a copy with these samples of X0, and all those of the higher orders."""
     nodes = copy(signals)
-    nodes._levels = signals._levels[:1]
+    nodes._levels, nodes._pair_steps = signals._levels[:1], None
     part = nodes._with_samples(lambda _: rows)
     part._levels += signals._levels[1:]
+    part._pair_steps = signals._pair_steps
     return part
 
 
@@ -153,6 +158,31 @@ def with_values(signals: Signals, order: int, values: Floats) -> Signals:
         if not has_missing(values):
             other._unannounced_nan = None
     return other
+
+
+def with_pairs(signals: Signals, kept: Mask) -> Signals:
+    """Return a copy with only some rows of X1."""
+    other = with_values(signals, 1, values_on(signals, 1)[kept])
+    other.pairs = all_pairs_of(signals)[kept]
+    return other
+
+
+def in_time_order(signals: Signals, orders: Container[int]) -> Signals:
+    """Return the signals with the samples of these orders sorted by their steps in time."""
+    if 0 in orders and signals._timeline and _is_unsorted(signals._timeline.steps):
+        signals = with_node_samples(
+            signals, signals._timeline.steps.argsort(kind="stable")
+        )
+    steps = signals._pair_steps
+    if 1 in orders and steps is not None and _is_unsorted(steps):
+        samples = steps.argsort(kind="stable")
+        signals = with_values(signals, 1, values_on(signals, 1).take(samples, axis=1))
+        signals._pair_steps = steps[samples]
+    return signals
+
+
+def _is_unsorted(steps: Ints) -> bool:
+    return bool((np.diff(steps) < 0).any())
 
 
 def spread_part(signals: Signals, share: float) -> Signals:

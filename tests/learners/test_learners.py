@@ -125,6 +125,7 @@ def test_the_published_findings(kind, edges, triangles):
 @each_learner
 @pytest.mark.parametrize("cost", ["raw", "normalized"])
 @pytest.mark.parametrize("sizes", [(14, 6), ()])
+@pytest.mark.filterwarnings("ignore:X1 is always zero", "ignore:The complex is empty")
 def test_units_change_no_answer_even_under_ties(Learner, cost, sizes):
     rng = np.random.default_rng(0)
     X0, X1 = rng.integers(3, size=(4, 9)), rng.integers(3, size=(2, 36))
@@ -134,6 +135,7 @@ def test_units_change_no_answer_even_under_ties(Learner, cost, sizes):
 
 
 @each_learner
+@pytest.mark.filterwarnings("ignore:.*far from all other values")
 def test_one_wild_value_leaves_the_rest_alone(Learner, data):
     found = []
     for wild in (1e3, 1e15):
@@ -153,6 +155,7 @@ def test_one_wild_value_leaves_the_rest_alone(Learner, data):
         *((Learner, (0, 1)) for Learner in (HierarchicalLearner, GreedyLearner)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The complex is empty")
 def test_degenerate_signals_give_a_valid_complex_and_score(Learner, cost, sizes):
     rng = np.random.default_rng(0)
     X0, X1 = rng.normal(size=(4, 6)), rng.normal(size=(4, 15))

@@ -147,7 +147,7 @@ def test_signals_too_long_for_the_time_are_cut_and_it_says_so(name, monkeypatch)
 def test_a_rehearsal_changes_no_result(monkeypatch):
     data = case("autoregression")
     plain = learn(data, data.X0, None)
-    monkeypatch.setattr(_rehearsal, "NODE_SECONDS", 1.0)
+    monkeypatch.setattr(_rehearsal, "VALUE_SECONDS", 1.0)
     assert learn(data, data.X0, None, time_limit=1000) == plain
 
 

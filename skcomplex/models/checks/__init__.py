@@ -1,6 +1,7 @@
 """Which model suits the data, and whether a model can read them."""
 
 from ._diagnosis import COUNTS, EPIDEMIC, PAIRS, SAMPLES, SERIES, TARGETS, Diagnosis, Kind
+from ._fill_values import fill_values
 from ._input import (
     UnsuitedModelWarning,
     check_groups,

@@ -8,6 +8,7 @@ import numpy as np
 from ..._utils.warn import warn
 from ...signals import (
     Signals,
+    all_pairs_of,
     categories_of,
     covariates_of,
     has_groups_or_counts,
@@ -16,7 +17,6 @@ from ...signals import (
     unannounced_nan,
     values_on,
 )
-from ...topology._indexing import all_simplices
 from ...topology._names import describe
 
 
@@ -88,10 +88,7 @@ def describe_value(signals: Signals, order: int, marked: Any) -> str:
     row, sample = np.transpose(marked.nonzero())[0].tolist()
     names = signals.node_names
     if order:
-        pairs = (
-            all_simplices(signals.n_nodes, 1) if signals.pairs is None else signals.pairs
-        )
-        owner = f"the pair {describe(pairs[row], names)}"
+        owner = f"the pair {describe(all_pairs_of(signals)[row], names)}"
     else:
         owner = f"node {node_label(signals, row)}"
     value = values_on(signals, order)[row, sample]
@@ -130,5 +127,5 @@ class UnsuitedModelWarning(UserWarning):
     >>> from skcomplex.models import UnsuitedModelWarning
     >>> series = make_contagion(20, random_state=0).X0
     >>> with warnings.catch_warnings(action="ignore", category=UnsuitedModelWarning):
-    ...     learner = JointSimplicialLearner(cost="raw").fit(series)
+    ...     learner = JointSimplicialLearner(30, 5, cost="raw").fit(series)
     """

@@ -14,12 +14,12 @@ from ...signals import (
     MOST_ROWS,
     Signals,
     categories_of,
-    is_code,
     is_symmetric,
     node_label,
     timeline_of,
     values_on,
 )
+from ._fill_values import fill_values
 from ._input import describe_value
 from ._redundancy import Redundancy
 
@@ -86,15 +86,13 @@ def warn_of_plain_faults(signals: Signals) -> None:
     """
     for order in (0, 1):
         values = values_on(signals, order)
-        if not isinstance(values, np.ndarray):
-            continue
-        for extreme in (f.reduce(values, axis=None) for f in (np.fmin, np.fmax)):
-            if _stands_apart(values, extreme):
-                warn(
-                    f"{describe_value(signals, order, values == extreme)}, far from all other "
-                    "values. If that is a code for a missing value, make it NaN, and pass "
-                    "Signals(..., allow_nan=True)."
-                )
+        for fill in fill_values(values):
+            warn(
+                f"{describe_value(signals, order, values == fill)}, far from all other "
+                "values. If that is a code for a missing value, make it NaN, and pass "
+                "Signals(..., allow_nan=True). The Gaussian model, which gives the automatic "
+                "sizes of the smoothness costs, counts it as missing."
+            )
     nodes = values_on(signals, 0)
     if not isinstance(nodes, np.ndarray):
         return
@@ -196,11 +194,3 @@ def _is_id(name: object, row: Floats) -> bool:
     # Row numbers in order are left to the warning that `Signals` gives.
     shuffled = count == len(row) == np.ptp(row) + 1 and (np.diff(row) != 1).any()
     return bool(shuffled or (ID_NAME.search(str(name)) and 2 * count > FEWEST_ROWS))
-
-
-def _stands_apart(values: Floats, extreme: Floats) -> bool:
-    """Tell whether a value is a code, where none like the others could lie."""
-    if not is_code(extreme, 0, 1):  # most arrays end in no code, and need no second look
-        return False
-    others = values[(values != extreme) & ~np.isnan(values)]
-    return len(others) > 0 and bool(is_code(extreme, others.min(), others.max()))

@@ -31,9 +31,12 @@ LONGEST_STEP = 100
 #: The signals are alike if their variances stray from the pooled fit by less than this
 #: many times what chance gives: about Schwarz's price for a parameter, at 100 samples.
 ALIKE = 5.0
-#: Between unlike nodes, an edge may be this much weaker than other simplices. Without that,
-#: the default finds no edge in some of NetSim's recordings.
-WEAKEST_EDGE = 0.5
+#: The least weight of a simplex, as a multiple of a signal's own precision. Without a bound,
+#: ever more and ever weaker simplices would fit the noise. It is 1, with two exceptions. In
+#: the pooled form, a dense complex shares its stiffness among many triangles on each edge;
+#: the value is from the sweep of the benchmarks. Between nodes of unequal scales, a bound of
+#: 1 leaves some of NetSim's recordings without an edge.
+WEAKEST_POOLED_SIMPLEX, WEAKEST_UNPOOLED_EDGE = 0.3, 0.5
 
 
 class Contrasts(NamedTuple):
@@ -142,9 +145,12 @@ class Estimate:
 
     @property
     def least_stiffness(self) -> float:
-        """The least weight of a simplex, in its term's units: a signal's own precision."""
-        is_weak = self.sample.order == 1 and not self.pooled
-        return float(np.median(self.own)) * (WEAKEST_EDGE if is_weak else 1)
+        """The least weight of a simplex, in its term's units."""
+        if self.sample.order == 1:
+            factor = 1 if self.pooled else WEAKEST_UNPOOLED_EDGE
+        else:
+            factor = WEAKEST_POOLED_SIMPLEX if self.pooled else 1
+        return factor * float(np.median(self.own))
 
     def step(self, weights: Floats) -> Contrasts:
         """Update all else, given the weights of the simplices. Return their contrasts."""
@@ -203,13 +209,6 @@ class Estimate:
         squares = terms.squares(smooth)
         totals = squares.sum(axis=1, where=self._whole).clip(0)
         return totals / np.maximum(self._whole.sum(axis=1), 1)
-
-    def roughness_ratios(self) -> Floats:
-        """Return each simplex's roughness over that of independent signals in these units."""
-        observed = self.roughness(np.nan_to_num(self.sample.condensed)) + 1 / WIDEST_RATIO
-        return (observed / self.sample.terms.independent(self.units))[
-            : self.sample.n_simplices
-        ]
 
     def pooling_holds(self, naming: float = 0.0) -> bool:
         """Tell whether the signals are alike, but for the terms of this pooled fit.

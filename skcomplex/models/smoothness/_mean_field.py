@@ -12,8 +12,7 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats
-from ...signals import CLEAR_Z
-from ._gaussian import WIDEST_RATIO, Contrasts, Estimate, Sample
+from ._gaussian import WIDEST_RATIO, Contrasts, Estimate
 
 #: The rounds end when the probabilities move by less than this share of their sum. Those of
 #: simplices that can stand in for each other never settle, so the last round is no failure.
@@ -94,37 +93,6 @@ def share_of(count: float, n_candidates: float, order: int) -> float:
     """Return the prior probability of a simplex, if so many of the candidates are there."""
     share = (count + PRIOR_COUNT) / (n_candidates + 1)
     return min(share, DENSEST) if order == 1 else share
-
-
-def all_or_none(sample: Sample) -> FaceEvidence | None:
-    """Return one verdict for all candidates, if they are smooth, and about equally so.
-
-    Flows down a potential are like that. Any few simplices that were picked would be
-    arbitrary. All are taken if they have lost most of the roughness of independent signals.
-    """
-    estimate, count = Estimate(sample, pooled=False), sample.n_simplices
-    n_samples = sample.terms.rank * estimate.evidence[:count]
-    ratios = estimate.roughness_ratios()
-    roughness = ratios * estimate.term_units[:count]
-    if not n_samples.any():
-        return None
-
-    def deviance(values: Floats, typical: float) -> Floats:
-        return n_samples * (values / typical - 1 - np.log(values / typical))
-
-    typical = float(np.average(ratios, weights=n_samples))
-    is_equal = any(
-        deviance(values, np.average(values, weights=n_samples)).max() < CLEAR_Z**2
-        for values in (ratios, roughness)
-    )
-    # Each signal is in many simplices, so all of them together know no more than the signals.
-    n_values = n_samples.mean() * min(count, len(sample.rows))
-    is_smooth = (1 - typical) * np.sqrt(n_values / 2) > CLEAR_Z
-    if not (is_equal and is_smooth):
-        return None
-    is_filled = typical < 1 / 2
-    log_factor = np.log(count + 1) * (1 if is_filled else -1)
-    return FaceEvidence(np.full(count, log_factor), np.full(count, float(is_filled)))
 
 
 def _moved(contrasts: Contrasts, step: Floats) -> Contrasts:

@@ -24,7 +24,7 @@ from ...costs import (
     screened,
     sized_costs,
 )
-from ...signals import Signals, is_undirected, remembered, values_on
+from ...signals import Signals, in_time_order, is_undirected, remembered, values_on
 from ...solver import CostList, Shortlist
 from ...topology import SimplicialComplex
 from ...topology._indexing import locate, no_simplices, unique
@@ -45,10 +45,11 @@ from ._cost_list import RoughnessCosts, rounded
 from ._fitted import FittedGaussian
 from ._moments import persistence_on_pairs
 from ._posterior import SCREENED, log_odds
+from ._ranking import warn_of_poor_ranking
 from ._roughness import Roughness
-from ._sizes import choose_sizes
-from ._sources import Observed, observed, source_of
-from ._unevenness import warn_of_uneven_pairs
+from ._sizes import choose_sizes, probability_of_faces
+from ._sources import Observed, source_of
+from ._usable import usable_signals, without_fill_values
 
 #: Normalized edges weigh as much as triangles, though the edge signals say far more. With
 #: automatic sizes the triangles count this much more: about as under raw costs.
@@ -84,6 +85,7 @@ class Smoothness(Model):
 
     def fit_parameters(self, signals: Signals, complex: SimplicialComplex) -> FittedModel:
         check_groups(self, signals)
+        signals = in_time_order(without_fill_values(signals, (0, 1)), (0, 1))
         return FittedGaussian.fit(signals, complex, self._kinds(signals))
 
     def _check_signals(self, signals: Signals) -> None:
@@ -99,9 +101,13 @@ class Smoothness(Model):
         sentence = (
             f"The samples of X1 are steps in time, with an autocorrelation of "
             f"{persistence:.2f}, and so count as fewer independent ones. If they are "
-            "independent and only sorted, shuffle them."
+            "independent and only sorted, shuffle them, and pass X1 as an array."
         )
         return Decisions([sentence])
+
+    def _usable(self, signals: Signals, sizes: Sequence[int | None]) -> Signals:
+        # Where a size is given, the paper's costs take the values as they are.
+        return usable_signals(signals, [k for k in (0, 1) if sizes[k] is None])
 
     def _misfit(self, seen: Diagnosis) -> Kind | str | None:
         if not seen.nodes_alone or self.node_smoothness:
@@ -126,17 +132,28 @@ class Smoothness(Model):
         both_measured = nodes is not None and values_on(task.signals, 1) is not None
         if self.normalized and both_measured and list(task.sizes[:2]) == [None, None]:
             task = replace(task, triangle_weight=TRIANGLES_LEAD * task.triangle_weight)
-        costs = self._roughness_costs(task, self.normalized)
-        pairs = observed(task.signals, 1)
-        if pairs and task.order > 1 and not callable(costs.smoothness):
-            warn_of_uneven_pairs(pairs, costs.smoothness, self.normalized, costs.lists[1])
-        return costs
+        return self._roughness_costs(task, self.normalized)
 
     def _sizes(self, task: Task, costs: Costs) -> Sizes:
-        """Return C1 and C2. Weighing the simplices may take half of the time left."""
         C1, C2 = task.sizes[:2]
-        if C1 is not None and C2 is not None:
-            return Sizes([C1, C2])
+        odds: dict[int, Shortlist] = {}
+        if C1 is None or C2 is None:
+            odds = self._log_odds(task, costs)
+            used = odds
+            if self.normalized and not self.node_smoothness and _are_words(task.signals):
+                # Words are far from Gaussian. Overlap knows which pairs share any.
+                shared = Overlap()._lists(replace(task, sizes=[C1, 0]))[0].listed
+                certain = shared._replace(costs=np.where(shared.costs < 0, inf, -inf))
+                used, odds = odds | {1: certain}, {}
+            sizes = choose_sizes(task, costs.lists, used)
+        else:
+            sizes = Sizes([C1, C2])
+        warn_of_poor_ranking(task, costs, sizes, odds, self.normalized)
+        return sizes
+
+    def _log_odds(self, task: Task, costs: Costs) -> dict[int, Shortlist]:
+        """Return those of the edges and triangles. This may take half of the time left."""
+        C1, C2 = task.sizes[:2]
         halved = replace(task, sizes=[C1, C2], runtime=task.runtime.halved())
         weigh = partial(log_odds, halved, costs.lists, self._kinds(task.signals), False)
         odds = task.cache.under("log-odds", C1, C2).get(weigh, halved.runtime)
@@ -145,11 +162,7 @@ class Smoothness(Model):
                 "The search for sizes was cut short. Raise time_limit, or give them.",
                 ConvergenceWarning,
             )
-        if self.normalized and not self.node_smoothness and _are_words(task.signals):
-            # Words are far from Gaussian. Overlap knows which pairs share any.
-            shared = Overlap()._lists(replace(task, sizes=[C1, 0]))[0].listed
-            odds[1] = shared._replace(costs=np.where(shared.costs < 0, inf, -inf))
-        return choose_sizes(task, costs.lists, odds)
+        return odds
 
     def _measure(self, signals: Signals) -> Any:
         """Return the smoothness above the edges, with "auto" decided."""
@@ -224,20 +237,22 @@ class Likelihood(Smoothness):
                 '"similarity", or cost="raw".'
             )
 
+    def _usable(self, signals: Signals, sizes: Sequence[int | None]) -> Signals:
+        return usable_signals(signals, (0, 1))
+
     def _costs(self, task: Task) -> Costs:
         compute = partial(self._signed_costs, task)
         signed = task.cache.under("signed", task.sizes).get(compute, task.runtime)
         return replace(sized_costs(signed, task), smoothness=self._measure(task.signals))
 
     def _sizes(self, task: Task, costs: Costs) -> Sizes:
-        """The signs decide the sizes. The path only shows how clearly."""
+        """The solver may exceed these sizes, as it takes whatever lowers the total cost."""
         odds = {
             order: known._replace(costs=logit(known.costs))
             for order, known in costs.probabilities.items()
             if values_on(task.signals, order - 1) is not None
         }
-        trials = choose_sizes(replace(task, cap=None), costs.lists, odds).trials
-        return Sizes([size or 0 for size in task.sizes[:2]], trials=trials)
+        return choose_sizes(task, costs.lists, odds)
 
     def _signed_costs(self, task: Task) -> SignedCosts:
         unweighted = replace(task, triangle_weight=1.0)
@@ -267,6 +282,9 @@ class Likelihood(Smoothness):
         order = below.simplices.shape[1]
         cost_list = self._roughness_costs(task, normalized=True).lists[order - 1]
         held = all_cofaces(below.simplices[below.costs < 0])
+        if order == 2:
+            edge_odds = below._replace(costs=-below.costs)
+            held = held[probability_of_faces(held, edge_odds) > 1 / 2]
         length = max(2 * (task.sizes[order - 1] or 0), len(held), SCREENED)
         smoothest = cost_list.cheapest(length, needed=0)
         simplices = unique(smoothest.simplices, held)

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import polygamma
 
 from ..._utils.typing import Floats, Ints
-from ...signals import CLEAR_Z, LARGEST_COPY, Signals, dense
+from ...signals import CLEAR_Z, LARGEST_COPY, Signals, dense, in_time_order
 from ._sources import CHUNK, Observed, observed
 
 #: With fewer samples a signal has no mean or variance of its own: all are one population.
@@ -141,7 +141,7 @@ def worth(autocorrelation: Floats | float) -> Floats:
 
 def persistence_on_pairs(signals: Signals) -> float:
     """Return the autocorrelation that `Moments` finds in X1; 0 if there is none."""
-    source = observed(signals, 1)
+    source = observed(in_time_order(signals, [1]), 1)
     return Moments.of(surveyed(source), "curl", robust=False).persistence if source else 0
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from math import comb
 from typing import NamedTuple
 
@@ -16,8 +17,9 @@ from ...solver import LONGEST_LIST, CostList, Shortlist
 from ...topology._indexing import faces_of, locate, shadow, unique
 from ._cost_list import RoughnessCosts
 from ._gaussian import Estimate, Sample, conserving_nodes
-from ._mean_field import FaceEvidence, all_or_none, share_of, weigh
+from ._mean_field import FaceEvidence, share_of, weigh
 from ._moments import Moments
+from ._null_space import cap_null_space
 from ._roughness import Roughness
 from ._sources import Observed, observed
 
@@ -29,6 +31,8 @@ PRIOR_ROUNDS = 15
 #: At least this share of the edges is expected outside the triangles. With none, each new
 #: edge would cost so much that no triangle could pay for it.
 LEAST_OTHERS = 0.1
+#: A simplex stands out from chance if its probability is above this.
+STANDS_OUT = 0.99
 #: The log-odds of a required edge.
 CERTAIN = 50.0
 
@@ -83,12 +87,42 @@ def _weighed(
     above: Weighed | None,
     rescreen: bool,
 ) -> Weighed:
-    """Weigh the candidates of one order: under the pooled form, unless that does not fit."""
+    """Weigh the candidates of one order, with the null space of their roughness capped.
+
+    If none stands out, and the signals lie nearly all in the null space, as exchange rates
+    do, then every candidate is smooth, and all are filled.
+    """
+    capped = cap_null_space(source, kind, task.runtime)
+    if not capped.exact:
+        fit = partial(_under_the_model, task, kind, screen, above, rescreen)
+        level = fit(capped.pooled, pooled=True) or fit(capped.unpooled, pooled=False)
+        assert level is not None
+        stands_out = level.evidence.probabilities.max(initial=0) > STANDS_OUT
+        if stands_out or not capped.dominated:
+            return level
+    simplices = screen.cheapest(LONGEST_LIST, needed=0).simplices
+    simplices, _ = _with_implied(simplices, above, task)
+    count = len(simplices)
+    evidence = FaceEvidence(np.full(count, np.log(count + 1)), np.ones(count))
+    return Weighed(simplices, evidence, count)
+
+
+def _under_the_model(
+    task: Task,
+    kind: str,
+    screen: CostList,
+    above: Weighed | None,
+    rescreen: bool,
+    source: Observed,
+    pooled: bool,
+) -> Weighed | None:
+    """Weigh the candidates under one form of the model; None if pooling does not fit."""
     order, runtime = source.order + 1, task.runtime
     moments = Moments.of(source, kind, robust=True)
+    if pooled and moments.persistence:
+        return None
     nodes = conserving_nodes(source, kind, moments)
     length = max(SCREENED, 2 * (task.sizes[order - 1] or 0))
-    pooled = not moments.persistence
     while True:
         simplices, _, floor = screen.cheapest(length, needed=0)
         if rescreen and floor < np.inf and (moments.has_baselines or not pooled):
@@ -106,22 +140,15 @@ def _weighed(
             return Weighed(simplices, FaceEvidence(certain, certain), 0)
         n_candidates = max(n_candidates, len(simplices))
         sample = Sample.of(source, kind, moments, simplices, nodes)
-        if order > 1 and floor == np.inf and (verdict := all_or_none(sample)):
-            return Weighed(simplices, verdict, n_candidates)
         estimate = Estimate(sample, pooled)
         evidence = weigh(estimate, certain, n_candidates, runtime)
         added = evidence.probabilities - certain
         if may_grow and 2 * added.sum() > length:
             length *= 4
-        elif not pooled:
-            return Weighed(simplices, evidence, n_candidates)
-        elif not estimate.pooling_holds(_naming(added, n_candidates, order)):
-            pooled = False
+        elif pooled and not estimate.pooling_holds(_naming(added, n_candidates, order)):
+            return None
         else:
-            # As in a quasi-likelihood, the evidence counts less the worse the model fits.
-            log_factors = evidence.log_factors / max(estimate.misfit(), 1)
-            tempered = FaceEvidence(log_factors, evidence.probabilities)
-            return Weighed(simplices, tempered, n_candidates)
+            return Weighed(simplices, evidence, n_candidates)
 
 
 def _ends_smooth(source: Observed, kind: str, moments: Moments, simplices: Ints) -> bool:
@@ -135,7 +162,7 @@ def _ends_smooth(source: Observed, kind: str, moments: Moments, simplices: Ints)
     n_squares = width if kind == "curl" else width * (width - 1)
     independent = n_squares * source.n_samples * np.quantile(moments.variances, 0.75)
     some = simplices[:: 1 + len(simplices) // SCREENED]
-    return bool(Roughness(source, kind)(some).max() < independent / 4)
+    return bool(Roughness(source, kind)(some).max(initial=0) < independent / 4)
 
 
 def _with_a_chance(level: Weighed, size: int) -> Weighed:

@@ -1,4 +1,8 @@
-"""Sizes from the data: how far down the ranking of the costs the probable simplices go."""
+"""Automatic sizes: where to cut the ranking of the costs, given posterior probabilities.
+
+The cut maximises the expected F1 score, among the cuts at which the model expects at least
+half of the selection to be true.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,13 +12,11 @@ import numpy as np
 from scipy.special import expit
 
 from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
 from ...costs import Sizes, Task, Trial, cheapest_over
 from ...solver import LONGEST_LIST, CostList, Shortlist
-from ...topology._indexing import faces_of, locate, shadow, unique
+from ...topology._indexing import faces_of, level_name, locate, shadow, unique
 
-#: If the ranking of the triangles promises less, it takes only what is more probable than not.
-#: So does that of the edges that the triangles leave.
-LEAST_F1 = 0.25
 #: How many sizes of each order `size_path_` shows, besides the best.
 SHOWN = 30
 
@@ -29,12 +31,8 @@ def choose_sizes(
 
     def best(order: int, ranked: Ints, least: int = 0) -> int:
         probabilities = np.append(expit(odds[order].costs), 0)
-        hits = np.r_[0, probabilities[locate(ranked, odds[order].simplices)].cumsum()]
-        sizes = np.arange(len(hits))
-        # The expected F1. One hit is put down to chance.
-        criteria[order] = 2 * (hits - 1).clip(0) / (sizes + probabilities.sum() + 1)
-        if 2 in odds and (order == 1 or criteria[order].max() < LEAST_F1):
-            criteria[order] = hits - sizes / 2
+        in_order = probabilities[locate(ranked, odds[order].simplices)]
+        criteria[order] = expected_f1(in_order, probabilities.sum())
         criteria[order][:least] = -inf
         return int(criteria[order].argmax())
 
@@ -64,7 +62,74 @@ def choose_sizes(
                 h2.cheapest(len(cliques.costs), needed=0) if len(triangles) else cliques
             )
             C2 = int((locate(triangles, smoothest.simplices) >= 0).sum())
-    return Sizes([C1, C2], trials=_trials(criteria, C1, C2))
+            # A triangle is no more probable than that all of its edges are there.
+            hits = np.r_[0, probability_of_faces(triangles[:C2], odds[1]).cumsum()]
+            C2 = int(np.flatnonzero(2 * hits >= np.arange(C2 + 1)).max())
+    sizes = Sizes([C1, C2], trials=_trials(criteria, C1, C2))
+    sizes.sentences = _described(task, sizes, odds)
+    return sizes
+
+
+def expected_f1(probabilities: Floats, n_true: float) -> Floats:
+    """Return the expected F1 of taking the first 0, 1, 2, ... simplices of a ranking.
+
+    `n_true` is the expected number of true simplices, in the ranking or not. The result is 0
+    where most of the selection is expected to be false.
+    """
+    hits = np.r_[0, probabilities.cumsum()]
+    sizes = np.arange(len(hits))
+    # One hit is put down to chance, so that a single lucky simplex is not selected.
+    scores = 2 * (hits - 1).clip(0) / (sizes + n_true + 1)
+    return np.where(2 * hits >= sizes, scores, 0)
+
+
+def probability_of_faces(triangles: Ints, edge_odds: Shortlist) -> Floats:
+    """Return the probability that each triangle has its three edges, given their log-odds."""
+    probabilities = np.append(expit(edge_odds.costs), 0)
+    return probabilities[locate(faces_of(triangles), edge_odds.simplices)].prod(axis=1)
+
+
+def _described(task: Task, sizes: Sizes, odds: dict[int, Shortlist]) -> list[str]:
+    """Return for `decisions_` how each automatic size was chosen. Warn if nothing was."""
+    sentences = []
+    for order, size in enumerate(sizes.sizes, start=1):
+        if task.sizes[order - 1] is None:
+            sentences.append(_reason_for(order, size, task, sizes, odds))
+    if task.sizes[0] is None and len(task.pairs) and not any(sizes.sizes):
+        warn(
+            "The complex is empty, because no edge stood out from chance. To get the "
+            "smoothest simplices anyway, give their numbers as C1 and C2."
+        )
+    return sentences
+
+
+def _reason_for(
+    order: int, size: int, task: Task, sizes: Sizes, odds: dict[int, Shortlist]
+) -> str:
+    name, parameter = level_name(order), f"C{order}"
+    override = f"Give {parameter} to override that."
+    if order == 1 and order not in odds:
+        return f"There is no X0, so the {size:,} pairs with signals are the edges."
+    if not size:
+        return (
+            f"No {name} stood out from chance, so {parameter} is 0. To get the smoothest "
+            f"{name} anyway, give their number as {parameter}."
+        )
+    if order not in odds:
+        return (
+            f"There is no X1, so {parameter} is {size:,}, the number of 3-cliques that have "
+            f"probable edges and are among the smoothest triples. {override}"
+        )
+    if order == 2 and size == len(odds[order].costs):
+        return (
+            f"The signals are smooth on every candidate triangle, as a gradient flow is, so "
+            f"all {size:,} are filled. {override}"
+        )
+    best = max(trial.criterion for trial in sizes.trials if trial.order == order)
+    return (
+        f"{parameter} is {size:,}, the number of {name} at which the Gaussian model expects "
+        f"the highest F1 score, {best:.2f}. {override}"
+    )
 
 
 def _ranked(listed: Shortlist) -> Ints:

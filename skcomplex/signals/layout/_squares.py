@@ -44,6 +44,13 @@ def read_squares(X1: Any) -> tuple[Any, list[Any]]:
     return None if X1 is None else as_array(X1, "X1"), []
 
 
+def sample_index(X1: Any, axis: int, is_stacked: bool) -> Any:
+    """Return the pandas index that labels the samples of X1, if it has one."""
+    if not hasattr(X1, "iloc") or X1.ndim != 2:
+        return None
+    return X1.index.droplevel(-1).unique() if is_stacked else X1.axes[1 - axis]
+
+
 def _holds_stacked_squares(frame: Any) -> bool:
     """Tell whether a frame is laid out as by rolling().corr() or groupby().corr()."""
     index: Any = getattr(frame, "index", None)

@@ -44,6 +44,11 @@ def read_timeline(
     return replace(timeline, decisions=(*timeline.decisions, outcome))
 
 
+def steps_in_time(index: Any, n_samples: int) -> Ints:
+    """Return each sample's rank in time by a pandas index; without one, its position."""
+    return _read(index, n_samples).steps
+
+
 def _read(index: Any, n_rows: int) -> Timeline:
     """Return the timeline of one frame, with no values."""
     rows = Timeline(np.empty((0, n_rows)), np.array([n_rows]), np.arange(n_rows))

@@ -68,6 +68,7 @@ def test_the_share_matches_its_formula():
 
 
 @pytest.mark.filterwarnings("ignore::skcomplex.models.UnsuitedModelWarning")
+@pytest.mark.filterwarnings("ignore:The complex is empty")
 def test_joint_beats_hierarchical_and_the_raw_costs_on_coauthors():
     def mean_f1(Learner, cost):
         sets = (load_coauthorship(20, random_state=seed) for seed in range(4))

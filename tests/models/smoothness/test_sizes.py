@@ -36,6 +36,7 @@ def test_no_sizes_do_as_well_as_the_true_ones_and_likelihood_better(kind):
 @each_learner
 @each_cost
 @each_kind
+@pytest.mark.filterwarnings("ignore:The complex is empty")
 def test_noise_gives_almost_nothing(Learner, cost, kind):
     rng = np.random.default_rng(0)
     X0, X1 = rng.normal(size=(100, 20)), rng.normal(size=(50, 190))

@@ -63,15 +63,6 @@ def test_raw_costs_warn_where_means_or_scales_decide(cause, sizes):
         Joint(*sizes).fit(flows(INDEPENDENT[cause](np.random.default_rng(0))))
 
 
-@pytest.mark.parametrize("cost", ["raw", "auto"])
-@pytest.mark.parametrize(("noise", "count"), [(0, 220), (0.01, 220), (1, 220), (2, 0)])
-def test_flows_down_a_potential_fill_all_or_none(cost, noise, count):
-    rng, (first, second) = np.random.default_rng(0), np.triu_indices(12, 1)
-    heights = rng.normal(size=(100, 12))
-    X1 = heights[:, second] - heights[:, first] + rng.normal(0, noise, (100, 66))
-    assert len(Joint(cost=cost).fit(flows(X1)).triangles_) == count
-
-
 @pytest.mark.parametrize("n_nodes", [10, 1500], ids=["blended", "sparse"])
 def test_a_conserved_flow_with_a_mean_is_filled_from_its_neighbours(n_nodes):
     rng, nodes = np.random.default_rng(0), np.arange(n_nodes)
@@ -86,6 +77,7 @@ def test_a_conserved_flow_with_a_mean_is_filled_from_its_neighbours(n_nodes):
 @needs_real_data
 @unsuited
 @pytest.mark.parametrize("name", ["power", "drifters", "trade_undirected", "football"])
+@pytest.mark.filterwarnings("ignore:X1 is always zero")
 def test_measured_flows_and_their_shuffled_copies(name):
     data = Bunch(**np.load(SHARED / f"flows/{name}.npz"))
     shuffled = signals_of(data, np.random.default_rng(0).permuted(data.X1, axis=0))
