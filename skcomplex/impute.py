@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ._utils.warn import held_warnings
 from .learners import JointSimplicialLearner, learner_or_default
 from .models import FittedModel, cost_that_imputes, parameters_of
 from .signals import (
@@ -45,7 +46,8 @@ class _Filling(FramedOutput, auto_wrap_output_keys=None):  # type: ignore[call-a
         of the kind and shape of X
             A frame keeps its index, and each dtype that can hold the new values. An Arrow
             table becomes a pandas frame. `set_output` applies to each recording of a list,
-            and not to `Signals`. Only a column without any value in `fit` stays missing.
+            and not to `Signals`. A column without any value in `fit` stays missing. So does
+            a link that was never observed, with a warning, unless the flow is conserved.
         """
         check_is_fitted(self)
         learner = self.learner_
@@ -97,11 +99,14 @@ class SimplicialImputer(_Filling, BaseEstimator):
     better. Under the smoothness costs, signals on nodes and on pairs get
     their means under the Gaussian model. To predict a column, hide it.
 
+    A link that was never observed is filled in by the conservation of flow at the nodes, if
+    the observed links bear that out. ``learner_.decisions_`` says whether they do.
+
     Parameters
     ----------
     learner : learner, optional
         By default ``JointSimplicialLearner(cost="auto")``. Where that would choose a model
-        that cannot impute, the default takes `Interaction`, or for pairs the raw costs.
+        that cannot impute, the default takes `Interaction`, or for pairs "likelihood".
 
     Attributes
     ----------
@@ -150,7 +155,8 @@ class SimplicialImputer(_Filling, BaseEstimator):
             learner = JointSimplicialLearner(cost=cost_that_imputes(signals))
         fitted = learner.fit(signals)._fitted_model
         # A model that cannot impute says so now.
-        fitted.impute(with_samples(signals, lambda _: np.arange(1)))
+        with held_warnings():
+            fitted.impute(with_samples(signals, lambda _: np.arange(1)))
         if learner.column_types_ and has_missing(values_on(signals, 0)):
             # A regression leaves out the rows in which its sources are missing. Fitting it
             # once more on the filled data lets the predictions draw on all.

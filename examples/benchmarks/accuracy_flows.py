@@ -5,6 +5,7 @@ Needs the extra ``benchmarks``.
 
 import argparse
 import time
+from itertools import combinations
 
 import numpy as np
 from report import header, load, quietly, row, run
@@ -93,6 +94,77 @@ def filling_in(options: argparse.Namespace) -> None:
         row("mean", results)
 
 
+def short_history_errors(data: Bunch, n_samples: int) -> list:
+    """Return the errors of the imputer and of Ledoit-Wolf, over that of each pair's mean."""
+    train, test = data.X1[data.train][-n_samples:], data.X1[~data.train]
+    hidden = (np.random.default_rng(0).random(test.shape) < 0.2) & ~np.isnan(test)
+    hidden &= ~np.isnan(train).all(axis=0)
+    holes = np.where(hidden, np.nan, test)
+    imputer = SimplicialImputer().fit(signals_of(data, train))
+    guesses = imputer.transform(signals_of(data, holes)).X1, ledoit_wolf(train, holes)
+    of_mean = np.square(np.nanmean(train, axis=0) - test)[hidden].sum()
+    return [np.square(guess - test)[hidden].sum() / of_mean for guess in guesses]
+
+
+def short_history(options: argparse.Namespace) -> None:
+    """The imputer / Ledoit-Wolf, by the number of training samples."""
+    lengths = 10, 14, 19, 20, 40
+    header("Data", *map(str, lengths))
+    results = []
+    for name in SETS:
+        if data := load(options, f"flows/{name}"):
+            results.append([short_history_errors(data, length) for length in lengths])
+            row(name, results[-1:])
+    if results:
+        row("mean", results)
+
+
+def unmetered_error(data: Bunch, n_samples: int | None, seed: int) -> float:
+    """Return the error on a fifth of the links that are never observed, over that of 0."""
+    flows, n_pairs = data.X1[:n_samples], len(data.pairs)
+    hidden = np.random.default_rng(seed).permutation(n_pairs) < n_pairs / 5
+    signals = signals_of(data, np.where(hidden, np.nan, flows))
+    filled = np.nan_to_num(SimplicialImputer().fit_transform(signals).X1)
+    return np.square(filled - flows).sum() / np.square(flows[:, hidden]).sum()
+
+
+def unmetered(options: argparse.Namespace) -> None:
+    """Links without a meter: the mean / the worst error of the draws. Filling in 0 has 1."""
+    header("Data", "One sample", "All samples")
+    for name in "water", "roads", "drifters":
+        if data := load(options, f"flows/{name}"):
+            errors = [
+                [unmetered_error(data, n_samples, seed) for seed in range(options.draws)]
+                for n_samples in (1, None)
+            ]
+            row(name, [[(np.mean(draws), max(draws)) for draws in errors]], digits=3)
+
+
+def noise_left(n_nodes: int, noise: float, seed: int) -> list:
+    """Return the share of the noise that is left, on the faces of triangles and on all."""
+    data = make_simplicial_signals(n_nodes, n_edge_samples=100, random_state=seed)
+    errors = np.random.default_rng(seed).normal(0, noise * data.X1.std(), data.X1.shape)
+    signals = Signals(data.X0, data.X1 + errors)
+    left = Joint().fit(signals).denoise(signals).X1 - data.X1
+    faces = {face for triangle in data.triangles for face in combinations(triangle, 2)}
+    is_face = np.array([pair in faces for pair in combinations(range(n_nodes), 2)])
+    return [
+        np.square(left[:, pairs]).sum() / np.square(errors[:, pairs]).sum()
+        for pairs in (is_face, slice(None))
+    ]
+
+
+def noisy_training(options: argparse.Namespace) -> None:
+    """The noise that denoise leaves in its training signals: on faces / on all pairs."""
+    header("Nodes", "Noise 0.3", "Noise 0.5", "Noise 1")
+    for n_nodes in 12, 20, 30:
+        results = [
+            [noise_left(n_nodes, noise, seed) for noise in (0.3, 0.5, 1)]
+            for seed in range(options.draws)
+        ]
+        row(str(n_nodes), results)
+
+
 def nothing_to_find(options: argparse.Namespace) -> None:
     """The most triangles in any draw of independent pairs: 20 nodes, 100 samples."""
     rng, shape = np.random.default_rng(0), (100, 190)
@@ -132,5 +204,13 @@ def uneven(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = [triangles, filling_in, nothing_to_find, uneven]
+    parts = [
+        triangles,
+        filling_in,
+        short_history,
+        unmetered,
+        noisy_training,
+        nothing_to_find,
+        uneven,
+    ]
     quietly(run, parts, argparse.ArgumentParser(description=__doc__))

@@ -13,7 +13,7 @@ from ..costs import check_all_simplices, check_candidates, check_number_of
 from ..models import Model
 from ..signals import Signals, observed_pairs, values_on
 from ..topology._indexing import all_simplices, locate, no_simplices, unique
-from ..topology._names import describe, simplex_rows
+from ..topology._names import as_rows, describe, node_indices
 
 
 class Edges(NamedTuple):
@@ -73,7 +73,10 @@ def _pairs(given: Any, signals: Signals, parameter: str) -> Ints:
         raise TypeError(
             f"{parameter} is an iterator, which one fit would use up. Give a list."
         )
-    return unique(simplex_rows(given, 2, signals.n_nodes, signals.node_names, parameter))
+    rows = as_rows(given, 2, parameter)
+    pairs = np.sort(node_indices(rows, signals.n_nodes, signals.node_names, parameter))
+    # A network may have self-loops, which are dropped as they are from the signals.
+    return unique(pairs[pairs[:, 0] < pairs[:, 1]])
 
 
 def _neighbours(

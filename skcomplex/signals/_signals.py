@@ -12,10 +12,11 @@ from scipy import sparse
 from .._utils.checks import check_option
 from .._utils.typing import Floats, Ints
 from ..topology._indexing import ranges
-from ..topology._labels import check_same_pairs, labelled_pairs, names_in
+from ..topology._labels import match_labels, pairs_by_label
 from ..topology._names import (
     as_rows,
     check_distinct_spelling,
+    check_names,
     node_indices,
     sorted_names,
 )
@@ -25,7 +26,12 @@ from .layout._axes import find_node_axis
 from .layout._levels import Levels
 from .layout._nodes import find_nodes, given_names
 from .layout._pairs import Folding
-from .layout._squares import align_squares, read_squares, sample_index
+from .layout._squares import (
+    align_squares,
+    read_squares,
+    sample_index,
+    squares_from_xarray,
+)
 from .reading._arrays import Matrix, labels_of
 from .reading._categories import MOST_CATEGORIES
 from .reading._given import Given
@@ -56,7 +62,8 @@ class Signals:
         pairs are the edges.
     X1 : array or frame of shape (n_edge_samples, n_pairs), optional
         Edge signals, in the order of `scipy.spatial.distance.pdist` unless `pairs`, or
-        labels such as ``("a", "b")`` or ``"a-b"``, name the nodes. A stack of square
+        labels such as ``("a", "b")`` or ``"a-b"``, name the nodes. Labels that are not
+        understood get a warning. A stack of square
         matrices, of shape (n_edge_samples, n_nodes, n_nodes), serves too.
     node_axis : {"auto", 0, 1}, default="auto"
         1 for the shapes above; 0 if every array has its samples last. "auto" lets the
@@ -69,8 +76,8 @@ class Signals:
         True negates the signal of a reversed pair, as for a flow; False does not. With
         None, a reversed pair is an error.
     combine : {"mean", "net"}, optional
-        For a pair given more than once: the average, or the sum of the flows with their
-        signs. With None, values that disagree are an error.
+        For a pair given more than once, as parallel lines are: the average, or the sum of
+        the flows with their signs. With None, values that disagree are an error.
     allow_nan : bool, optional
         Whether NaN marks a missing sample. By default it does under
         ``cost="interaction"`` and ``"auto"`` if there is no `X1`, and is else an error.
@@ -134,7 +141,7 @@ class Signals:
         # Read the shapes and the labels.
         table = None if X0 is None else Given.read(X0)
         nodes = without_columns(table, groups, frequencies)
-        given_X1 = X1
+        given_X1 = X1 = squares_from_xarray(X1)
         X1, squares = read_squares(X1)
         if pairs is not None:
             pairs = as_rows(pairs, 2, "pairs")
@@ -149,23 +156,21 @@ class Signals:
             axis = find_node_axis(nodes, None, node_axis) if nodes else 1
         else:
             n_pairs = None if pairs is None else len(pairs)
-            axis = find_node_axis(nodes, X1, node_axis, n_pairs)
+            if node_names is not None:
+                node_names = check_names(node_names)
+            axis = find_node_axis(nodes, X1, node_axis, n_pairs, node_names)
         names = given_names(node_names, nodes, axis)
         labels = labels_of(X1, axis)
         if squares:
             X1, names = align_squares(squares, names)
             X1 = X1 if axis else np.moveaxis(X1, 0, -1)
         elif pairs is None:
-            labelled = labelled_pairs(labels, names)
-            if labelled:
-                pairs = as_rows(labelled, 2, "The labels of X1")
-                labels = None
-            else:
-                names = names_in(labels, names)
+            pairs, names = match_labels(labels, names, has_nodes=nodes is not None)
+            labels = None
         self.n_nodes, self.node_names = find_nodes(nodes, X1, axis, pairs, names)
         if pairs is not None:
             pairs = node_indices(pairs, self.n_nodes, self.node_names, "A pair of X1")
-            check_same_pairs(labels, self.node_names, pairs)
+            pairs = pairs_by_label(labels, self.n_nodes, self.node_names, pairs)
 
         if groups is not None:
             self._groups = read_groups(groups, table, axis)

@@ -10,7 +10,7 @@ import numpy as np
 from .._utils.typing import Ints
 from .._utils.warn import warn
 from ._indexing import all_simplices, no_simplices, shadow, unique
-from ._names import Names, as_name, as_rows, namesakes, simplex_rows
+from ._names import TRANSPOSE, Names, as_name, as_rows, namesakes, simplex_rows
 
 MOST_NODES_IN_A_SIMPLEX = 16
 MOST_FACES = 2 * 10**8
@@ -83,6 +83,9 @@ def read_simplices(
     numbered = _numbered(simplices, "simplices")
     blocks = [block for block, _ in numbered]
     _check_size(blocks)
+    shape: tuple[int, ...] = getattr(simplices, "shape", ())
+    if len(shape) == 2 and shape[0] == 2 and shape[1] > 4:
+        warn(f"simplices is read as two simplices of {shape[1]} nodes. {TRANSPOSE}")
     nodes = nodes_in(blocks)
     if not by_name and all(
         isinstance(node, int) and 0 <= node < n_nodes for node in nodes
@@ -137,6 +140,8 @@ def _check_size(blocks: Sequence[np.ndarray]) -> None:
         "To keep only the faces up to an order, use read_hif(path, max_order=2) or "
         "skcomplex.datasets.complex_from_groups."
     )
+    if any(len(block) in (2, 3, 4) for block in blocks):
+        cure = f"{TRANSPOSE} {cure}"
     widest = max((block.shape[1] for block in blocks), default=0)
     if widest > MOST_NODES_IN_A_SIMPLEX:
         raise ValueError(

@@ -12,8 +12,8 @@ from .._utils.checks import real_array
 from .._utils.typing import Floats, Ints
 from .._utils.warn import warn
 from ._indexing import all_simplices, locate
-from ._labels import labelled_pairs, mention_nodes, names_in
-from ._names import Names, as_rows, describe, node_indices, refuse_graph
+from ._labels import labelled_pairs, match_labels, mention_nodes
+from ._names import Names, describe, node_indices, refuse_graph
 
 
 class HodgeParts(NamedTuple):
@@ -63,20 +63,21 @@ def _read(X1: Any, n_nodes: int, names: Names | None) -> tuple[Any, Ints | None]
         labels = list(X1.keys())
     if isinstance(X1, Mapping):
         X1 = np.transpose(list(X1.values()))
-    labelled = labelled_pairs(labels, names) or labelled_pairs(labels, range(n_nodes))
-    if labelled:
-        rows = as_rows(labelled, 2, "The labels of X1")
-        return X1, node_indices(rows, n_nodes, names, "A label of X1")
     known = names or range(n_nodes)
-    if mention_nodes(labels, known, 2) or any(
-        label in map(str, known) for label in labels
+    # Labels such as "0-1" stand for positions, unless they are names.
+    known = names if labelled_pairs(labels, names) and names else tuple(range(n_nodes))
+    spelt = set(map(str, names or known))
+    if not labelled_pairs(labels, known) and (
+        mention_nodes(labels, names or known, 2) or spelt.intersection(labels)
     ):
         raise ValueError(
             f"The labels of X1, such as {labels[0]!r}, name nodes but no pairs. Label each "
             'flow as ("a", "b") or "a-b", or give an array in the order of simplices(1).'
         )
-    names_in(labels, names)
-    return X1, None
+    rows, _ = match_labels(labels, known, has_nodes=True)
+    if rows is None:
+        return X1, None
+    return X1, node_indices(rows, n_nodes, names, "A label of X1")
 
 
 def _matching(pairs: Ints, edges: Ints, names: Names | None) -> sparse.csr_array:

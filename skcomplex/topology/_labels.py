@@ -1,10 +1,14 @@
-"""Pairs of nodes in the labels of a frame: ("a", "b"), or "a-b" and the like."""
+"""Pairs of nodes in the labels of a frame: ("a", "b"), or "a-b" and the like.
+
+`labelled_pairs` is the one parser of such labels. `match_labels` compares its result with the
+known nodes, and says so if the labels cannot be used.
+"""
 
 import re
 from collections.abc import Sequence
 from itertools import chain, combinations, combinations_with_replacement
-from math import comb
-from typing import Any
+from numbers import Integral
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,20 +17,20 @@ from .._utils.warn import warn
 from ._names import Names, as_rows, describe, node_indices, spelling
 
 PUNCTUATION = re.compile(r"[\W_]+")
+#: Dates, times and decimal numbers, whose parts are no nodes.
+NUMERIC_LABEL = re.compile(r"[-+]?\d+[.:/]\d+|0\d\W\d+|\d+\W0\d|\d+\W\d+\W\d.*")
+
+Pairs: TypeAlias = list[tuple[Any, ...]]
 
 
 def labelled_pairs(
     labels: Sequence[Any] | None, names: Sequence[Any] | None
-) -> list[tuple[Any, ...]] | None:
+) -> Pairs | None:
     """Return the pair that each label names, or None if the labels name no pairs."""
     if not labels:
         return None
-    if all(isinstance(label, tuple) and len(label) == 2 for label in labels):
-        return list(labels)
     if all(isinstance(label, tuple) for label in labels):
-        levels = [level for level in zip(*labels) if len(set(level)) > 1]
-        if len(levels) == 2:
-            return list(zip(*levels))
+        return _from_levels(labels, names)
     if not any(isinstance(label, str | tuple) for label in labels):
         return None
     labels = list(map(str, labels))
@@ -35,7 +39,7 @@ def labelled_pairs(
     if known and not any(readings):
         readings = [_readings(core, known) for core in _cores(labels)]
     if not any(readings):
-        return _by_pattern(labels, known)
+        return _by_separator(labels, known)
     for label, found in zip(labels, readings):
         if len(found) != 1:
             problem = (
@@ -48,18 +52,35 @@ def labelled_pairs(
     return [found.pop() for found in readings]
 
 
-def names_in(labels: Sequence[Any] | None, names: Names | None) -> Names | None:
-    """Return the nodes' names, where X1 is to be read by position.
+def match_labels(
+    labels: Sequence[Any] | None, names: Names | None, has_nodes: bool
+) -> tuple[np.ndarray | None, Names | None]:
+    """Return the pairs (m, 2) that the labels name, and the names of the nodes.
 
-    Labels that list all pairs of some nodes, in the usual order, name unnamed nodes.
+    The pairs are None if the signals must be read by position. `has_nodes` says that the
+    nodes are fixed, with or without names. If they are not, the labels may define them.
     """
-    pairs = _all_pairs_in(labels or ())
-    if not pairs:
-        return names
+    pairs = labelled_pairs(labels, names)
+    if pairs is None:
+        if labels and not _only_count(labels):
+            warn(
+                f"The labels of X1, such as {labels[0]!r}, are not understood as pairs of "
+                'nodes, so X1 is read by position. Label each signal as ("a", "b"), or give '
+                "Signals(..., pairs=...). To confirm the order, pass an array."
+            )
+        return None, names
+    assert labels is not None
+    rows = as_rows(pairs, 2, "The labels of X1")
     found = tuple(dict.fromkeys(chain(*pairs)))
+    known = set(map(spelling, names or ()))
+    is_explicit = isinstance(labels[0], tuple) and set(pairs[0]) <= set(labels[0])
+    if is_explicit or all(not isinstance(x, str) or spelling(x) in known for x in found):
+        return rows, names
     in_order = pairs == list(combinations(found, 2))
     if names is None and in_order:
-        return found
+        return None, found
+    if names is None and not has_nodes:
+        return rows, None
     if names is None:
         raise ValueError(
             f"The labels of X1 name pairs, such as {pairs[0]}, out of the usual order, but "
@@ -70,30 +91,33 @@ def names_in(labels: Sequence[Any] | None, names: Names | None) -> Names | None:
         f"The labels of X1 name pairs, such as {pairs[0]}, but the nodes are called "
         f"{names[0]!r}, {names[1]!r}, ... Spell them alike, to match them by name."
     )
-    if not in_order:
+    if not (in_order and len(found) == len(names)):
         raise ValueError(problem)
     warn(f"{problem} As it is, X1 is read by position.")
-    return names
+    return None, names
 
 
-def check_same_pairs(
-    labels: Sequence[Any] | None, names: Names | None, pairs: Ints
-) -> None:
-    """Refuse labels that name other pairs than the argument `pairs` does."""
+def pairs_by_label(
+    labels: Sequence[Any] | None, n_nodes: int, names: Names | None, pairs: Ints
+) -> Ints:
+    """Return the argument `pairs` in the order and the directions that the labels give."""
     try:
         rows = as_rows(labelled_pairs(labels, names) or [], 2, "X1")
-        labelled = node_indices(rows, len(names or ()), names, "X1")
+        labelled = node_indices(rows, n_nodes, names, "X1")
     except ValueError:
-        return  # unreadable labels are no error here, since `pairs` replaces them
+        return pairs  # labels such as the IDs of pipes are what `pairs` is for
     if not labels or not len(labelled):
-        return
-    differs = (np.sort(labelled) != np.sort(pairs)).any(axis=1)
-    if differs.any():
-        row = differs.argmax()
+        return pairs
+    given, own = (
+        [tuple(pair) for pair in np.sort(x).tolist()] for x in (pairs, labelled)
+    )
+    if sorted(given) != sorted(own):
+        row = next(row for row, pair in enumerate(given) if pair != own[row])
         raise ValueError(
             f"X1 has the label {labels[row]!r} where pairs has "
             f"{describe(pairs[row], names)}. Leave pairs out, or pass X1 as an array."
         )
+    return labelled
 
 
 def mention_nodes(labels: Sequence[Any], names: Sequence[Any], count: int) -> bool:
@@ -109,34 +133,63 @@ def mention_nodes(labels: Sequence[Any], names: Sequence[Any], count: int) -> bo
     )
 
 
-def _by_pattern(
-    labels: Sequence[str], known: dict[str, Any]
-) -> list[tuple[Any, ...]] | None:
+def _only_count(labels: Sequence[Any]) -> bool:
+    """Tell whether these are the default labels of pandas or polars."""
+    return all(label in (k, str(k), f"column_{k}") for k, label in enumerate(labels))
+
+
+def _from_levels(labels: Sequence[Any], names: Sequence[Any] | None) -> Pairs | None:
+    """Read tuples. Besides the pair, they may hold a quantity's name or a multigraph's key."""
+    if len(set(map(len, labels))) > 1:
+        return None
+    levels = list(zip(*labels))
+    has_keys = len(levels) == 3 and all(isinstance(key, Integral) for key in levels[2])
+    if has_keys and set(levels[0]) & set(levels[1]):
+        return list(zip(*levels[:2]))
+    varying = [level for level in levels if len(set(level)) > 1]
+    for level in varying:
+        # As after unstack(), one level may name the links, unless it names known nodes.
+        if not set(level) <= set(names or ()) and (links := labelled_pairs(level, names)):
+            if len(varying) == 1:
+                return links
+            if len(levels) == 2 and not set(levels[0]) & set(levels[1]):
+                raise ValueError(
+                    f"The labels of X1, such as {labels[0]!r}, hold several quantities for "
+                    "each pair. Select one of them."
+                )
+    if len(levels) == 2:
+        return list(labels)
+    return list(zip(*varying)) if len(varying) == 2 else None
+
+
+def _by_separator(labels: Sequence[str], known: dict[str, Any]) -> Pairs | None:
     """Read labels such as "flow_a_b" or "a to b" by name, and "0-1" by position."""
-    pairs = _all_pairs_in(labels)
+    if any(NUMERIC_LABEL.fullmatch(label) for label in labels):
+        return None
+    pairs = _split(_cores(labels)) or _split(labels)
     nodes = set(chain(*pairs))
-    if nodes and all(spelling(node) in known for node in nodes):
+    if not nodes:
+        return None
+    if all(spelling(node) in known for node in nodes):
         return [tuple(_as_known(node, known) for node in pair) for pair in pairs]
-    if nodes and nodes == set(map(str, range(len(nodes)))):
+    if nodes == set(map(str, range(len(nodes)))):
         return [tuple(map(int, pair)) for pair in pairs]
-    return None
+    return pairs
 
 
-def _all_pairs_in(labels: Sequence[Any]) -> list[tuple[str, ...]]:
-    """Split the labels at a separator that makes them all the pairs of some nodes.
+def _split(labels: Sequence[str]) -> Pairs:
+    """Split the labels at a separator that makes them the links of a network, if one does.
 
-    A common prefix and suffix are ignored. Return an empty list if no separator does.
+    Some node must occur on both sides. Otherwise they may be IDs such as "pump_1".
     """
-    if len(labels) < 3 or not any(isinstance(label, str | tuple) for label in labels):
-        return []
-    cores = _cores(list(map(str, labels)))
     # A separator begins and ends with punctuation, and may hold words, as " to " does.
-    for first, last in combinations_with_replacement(PUNCTUATION.finditer(cores[0]), 2):
-        separator = cores[0][first.start() : last.end()]
-        pairs = [tuple(core.split(separator)) for core in cores]
-        distinct = {frozenset(pair) for pair in pairs if len(set(pair)) == len(pair) == 2}
-        if len(distinct) == len(pairs) == comb(len(set(chain(*pairs))), 2):
-            return pairs
+    for first, last in combinations_with_replacement(PUNCTUATION.finditer(labels[0]), 2):
+        separator = labels[0][first.start() : last.end()]
+        pairs = [tuple(map(str.strip, label.split(separator))) for label in labels]
+        if all(len(pair) == 2 and all(pair) for pair in pairs):
+            tails, heads = zip(*pairs)
+            if set(tails) & set(heads):
+                return pairs
     return []
 
 

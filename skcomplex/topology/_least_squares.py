@@ -17,6 +17,8 @@ from .._utils.warn import warn
 
 #: The relative residual at which conjugate gradients stop, near the limit of float64.
 TOLERANCE = 1e-13
+#: If they run out of steps, a relative residual below this still counts as converged.
+ACCEPTABLE = 1e-6
 
 
 def gradient_matrix(edges: Ints, n_nodes: int) -> sparse.csr_array:
@@ -46,7 +48,10 @@ def centred_rows(values: Floats) -> Floats:
 
 
 def fit_coefficients(
-    basis: sparse.csr_array, values: Floats, intercepts: bool = False
+    basis: sparse.csr_array,
+    values: Floats,
+    intercepts: bool = False,
+    tolerance: float = TOLERANCE,
 ) -> Floats:
     """Regress each column of `values` (n_rows, n_samples) on the basis, skipping NaN.
 
@@ -73,14 +78,15 @@ def fit_coefficients(
     # Rounding leaves the right side slightly outside the range of a singular matrix. So
     # the residual is judged against the size of the terms that were summed.
     terms = abs(basis).T @ np.where(missing, 0, np.abs(values))
+    right, scale = adjoint(values), np.linalg.norm(terms)
     solution, unfinished = cg(
         LinearOperator((size, size), product, dtype=float),
-        adjoint(values),
+        right,
         rtol=0,
-        atol=TOLERANCE * np.linalg.norm(terms) + np.finfo(float).tiny,
+        atol=tolerance * scale + np.finfo(float).tiny,
         maxiter=10 * shape[0] + 1000,
         M=sparse.diags_array(1 / diagonal),
     )
-    if unfinished:
+    if unfinished and np.linalg.norm(product(solution) - right) > ACCEPTABLE * scale:
         warn("The fit of the node potentials did not converge.", ConvergenceWarning)
     return solution.reshape(shape)

@@ -18,6 +18,10 @@ from .._utils.warn import warn
 Name: TypeAlias = str | int
 Names: TypeAlias = tuple[Name, ...]
 
+TRANSPOSE = (
+    "If each simplex is a column, as in an edge_index, transpose the array with .T."
+)
+
 
 def as_name(value: Any) -> Name:
     """Return a plain `str` or `int`. Text is never read as a number."""
@@ -108,7 +112,8 @@ def as_rows(simplices: Any, width: int, what: str) -> np.ndarray:
     if not len(rows):
         return np.empty((0, width), dtype=np.int64)
     if rows.ndim != 2 or rows.shape[1] != width:
-        raise ValueError(f"{what} must have shape (m, {width}), got {rows.shape}.")
+        cure = f" {TRANSPOSE}" if rows.ndim == 2 and len(rows) == width else ""
+        raise ValueError(f"{what} must have shape (m, {width}), got {rows.shape}.{cure}")
     return rows
 
 
@@ -174,7 +179,10 @@ def simplex_rows(
     rows = np.sort(node_indices(given, n_nodes, names, what), axis=1)
     repeats = (rows[:, 1:] == rows[:, :-1]).any(axis=1)
     if repeats.any():
-        raise ValueError(f"{what} repeats a node in {tuple(given[repeats][0].tolist())}.")
+        cure = TRANSPOSE if 1 < len(rows) < width else "Drop self-loops."
+        raise ValueError(
+            f"{what} repeats a node in {tuple(given[repeats][0].tolist())}. {cure}"
+        )
     return rows
 
 

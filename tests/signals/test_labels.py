@@ -22,9 +22,11 @@ def test_labels_are_matched_by_name_or_refused(data, form):
     X1 = shuffled(data.X1, form)
     assert_array_equal(Signals(pd.DataFrame(data.X0, columns=NAMES), X1).X1, data.X1)
     assert_array_equal(Signals(None, X1, node_names=NAMES).X1, data.X1)
-    for X0 in (data.X0, None):
-        with pytest.raises(ValueError, match="set_output"):
-            Signals(X0, X1)
+    with pytest.raises(ValueError, match="set_output"):
+        Signals(data.X0, X1)
+    alone = Signals(None, X1, oriented=False)
+    assert alone.node_names == tuple(sorted(NAMES))
+    assert_array_equal(squareform(alone.X1[0]), squareform(data.X1[0])[::-1, ::-1])
 
 
 def test_labels_may_be_positions_or_in_the_usual_order(data):

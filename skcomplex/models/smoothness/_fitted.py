@@ -7,16 +7,20 @@ from typing import Any, Self
 import numpy as np
 
 from ..._utils.typing import Floats, Ints
+from ..._utils.warn import warn
 from ...signals import LARGEST_COPY, Signals, dense, has_missing, values_on, with_values
 from ...topology import SimplicialComplex
 from ...topology._indexing import faces_of
+from ...topology._names import describe
 from ...topology._operators import low_pass
 from .._fitted import FittedModel
 from ..checks import check_same_levels
+from ._conservation import Conservation, check_conservation
 from ._gaussian import WIDEST_RATIO, Sample, conserving_nodes
 from ._level import LevelModel, stiffnesses
 from ._moments import FEWEST_SAMPLES, Moments
 from ._predictor import LARGEST_BLEND, Predictor
+from ._ranges import Ranges
 from ._sources import Observed, observed
 
 
@@ -36,9 +40,11 @@ class FittedLevel:
         self._model: LevelModel | None = None
         self._weights: Floats | None = None
         self._predictor: Predictor | None = None
+        self._summary: tuple[Ranges, Conservation | None] | None = None
         if source.values.size > LARGEST_COPY and not source.is_sparse:
             self._samples = self._gathered()
             if source.values.shape[0] > LARGEST_BLEND:
+                self._summary = self._summarized()
                 self._source = _without_values(source)
             else:
                 self.predictor()
@@ -51,6 +57,11 @@ class FittedLevel:
             nodes = conserving_nodes(source, kind, moments)
             samples.append(Sample.of(source, kind, moments, self._simplices, nodes))
         return samples
+
+    def _summarized(self) -> tuple[Ranges, Conservation | None]:
+        """Return what filling in needs of the signals, besides their covariance."""
+        source, kind = self._source, self._kinds[0]
+        return Ranges.of(source, kind == "curl"), check_conservation(source, kind)[0]
 
     def model(self) -> LevelModel:
         """Return the fit under the kind of smoothness that explains the signals best."""
@@ -79,7 +90,9 @@ class FittedLevel:
     def predictor(self) -> Predictor:
         """Return what imputes and denoises, and let go of the signals."""
         if self._predictor is None:
-            self._predictor = Predictor(self.model(), self._source, self._kinds[0])
+            model = self.model()  # it chooses the kind
+            summary = self._summary or self._summarized()
+            self._predictor = Predictor(model, self._source, self._kinds[0], *summary)
             self._source = _without_values(self._source)
         return self._predictor
 
@@ -161,7 +174,10 @@ class FittedGaussian(FittedModel):
         )
 
     def impute(self, signals: Signals) -> Signals:
-        return self._on_each_level(Predictor.imputed, signals)
+        filled = self._on_each_level(Predictor.imputed, signals)
+        for order in range(len(self.levels)):
+            _warn_of_unfilled(filled, order)
+        return filled
 
     def denoise(self, signals: Signals) -> Signals:
         return self._on_each_level(Predictor.denoised, signals)
@@ -179,6 +195,21 @@ class FittedGaussian(FittedModel):
                 )
             signals = with_values(signals, order, level.predicted(method, source))
         return signals
+
+
+def _warn_of_unfilled(signals: Signals, order: int) -> None:
+    source = observed(signals, order)
+    if not (source and source.has_missing):
+        return
+    unfilled = source.simplices[np.isnan(source.values).any(axis=1)]
+    reason = " and the others do not show a conserved flow that fixes them," * (
+        order == 1
+    )
+    warn(
+        f"{len(unfilled):,} signal(s) of X{order}, such as that on "
+        f"{describe(unfilled[0], signals.node_names)}, were never observed in fit,{reason} so "
+        "they stay NaN. Fit on samples in which they have values."
+    )
 
 
 def _without_values(source: Observed) -> Observed:

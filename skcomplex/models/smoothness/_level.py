@@ -15,6 +15,9 @@ from ._precision import Precision, Terms, conjugate_gradients, inverted
 MOST_ROUNDS, TOLERANCE = 200, 1e-3
 #: A prior worth so many samples draws a weight toward the median, and keeps it above 0.
 PRIOR_SAMPLES = 2
+#: The terms have one noise floor if their outer deciles differ by less than this factor.
+#: From ten samples, chance alone gives 3.3.
+LEVEL_FLOOR = 3.5
 
 
 @dataclass(frozen=True)
@@ -113,10 +116,25 @@ class LevelModel:
         energy = (errors + roughness.sum()) / residuals.shape[1]
         return -float(energy + log_determinant) / 2
 
+    def noise_floor(self, residuals: Floats) -> float:
+        """Return the power of the white noise that would explain all roughness of the terms.
+
+        White noise leaves the same in every term, so the result is 0 if they differ much.
+        """
+        per_noise = self.terms.independent(np.ones(len(self.own)))
+        floors = self._mean_squares(residuals) / per_noise
+        if not floors.any():
+            return 0.0
+        low, median, high = np.quantile(floors[floors > 0], [0.1, 0.5, 0.9])
+        return float(median) if high < LEVEL_FLOOR * low else 0.0
+
+    def _mean_squares(self, residuals: Floats) -> Floats:
+        squares = self.terms.squares(residuals)
+        return np.nansum(squares, axis=1) / np.isfinite(squares).sum(axis=1).clip(1)
+
     def batch_noise(self, residuals: Floats) -> Floats:
         """Return the white noise that these signals show, from their stiffest contrasts."""
-        squares = self.terms.squares(residuals)
-        observed = np.nansum(squares, axis=1) / np.isfinite(squares).sum(axis=1).clip(1)
+        observed = self._mean_squares(residuals)
         expected = Precision(self.terms, self.own, self.weights).variances().of_terms
         per_noise = self.terms.independent(np.ones(len(self.own)))
         excess = ((observed - expected) / per_noise)[observed > 0]

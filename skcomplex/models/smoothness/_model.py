@@ -41,6 +41,7 @@ from ..checks import (
     warn_of_unused,
 )
 from ..overlap._model import Overlap
+from ._conservation import check_conservation
 from ._cost_list import RoughnessCosts, rounded
 from ._fitted import FittedGaussian
 from ._moments import persistence_on_pairs
@@ -48,7 +49,7 @@ from ._posterior import SCREENED, log_odds
 from ._ranking import warn_of_poor_ranking
 from ._roughness import Roughness
 from ._sizes import choose_sizes, probability_of_faces
-from ._sources import Observed, source_of
+from ._sources import Observed, observed, source_of
 from ._usable import usable_signals, without_fill_values
 
 #: Normalized edges weigh as much as triangles, though the edge signals say far more. With
@@ -96,14 +97,17 @@ class Smoothness(Model):
         check_option(self.edge_signals, "edge_signals", rules, or_callable=True)
 
     def _decide(self, signals: Signals) -> Decisions:
-        if not (persistence := persistence_on_pairs(signals)):
-            return Decisions()
-        sentence = (
-            f"The samples of X1 are steps in time, with an autocorrelation of "
-            f"{persistence:.2f}, and so count as fewer independent ones. If they are "
-            "independent and only sorted, shuffle them, and pass X1 as an array."
-        )
-        return Decisions([sentence])
+        sentences = []
+        if persistence := persistence_on_pairs(signals):
+            sentences.append(
+                f"The samples of X1 are steps in time, with an autocorrelation of "
+                f"{persistence:.2f}, and so count as fewer independent ones. If they are "
+                "independent and only sorted, shuffle them, and pass X1 as an array."
+            )
+        if pairs := observed(signals, 1):
+            _, on_unmetered = check_conservation(pairs, self._kinds(signals)[0])
+            sentences += [on_unmetered] if on_unmetered else []
+        return Decisions(sentences)
 
     def _usable(self, signals: Signals, sizes: Sequence[int | None]) -> Signals:
         # Where a size is given, the paper's costs take the values as they are.

@@ -10,6 +10,7 @@ the null space, and without it they would look quiet, not smooth.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import comb
 from typing import NamedTuple, Self
 
@@ -43,8 +44,8 @@ UNSMOOTHED_QUANTILE = 0.85
 DOMINATED = 0.3
 #: A share of the variance below this is rounding error: ten digits of the signals cancel.
 ROUNDING_ERROR = 1e-20
-#: Of a larger array, about this many values are tested for an excess first.
-FIRST_LOOK = 2**19
+#: A first look for an excess takes about this many values, and solves only roughly.
+FIRST_LOOK, ROUGH, PRECISE = 2**19, 1e-3, 1e-13
 #: Reweighting ends when the logarithms of the scales change by about this much.
 MOST_ROUNDS, TOLERANCE = 20, 0.1
 
@@ -97,7 +98,9 @@ class NullSpace:
         coboundary = Terms.of_simplices(faces, comb(n_nodes, order), kind).signs
         return cls(coboundary, comb(n_nodes - 1, order))
 
-    def excess(self, values: Floats, scales: Floats | None = None) -> Excess | None:
+    def excess(
+        self, values: Floats, scales: Floats | None = None, tolerance: float = PRECISE
+    ) -> Excess | None:
         """Return the part beyond the cap, if any, with each signal divided by its scale.
 
         The fitted values are split into principal components, and each is capped by itself.
@@ -114,7 +117,7 @@ class NullSpace:
         rest_rank = n_observed - self.rank
         if rest_rank < 1:
             return None
-        of_means, coefficients, rest = _regression(basis, values)
+        of_means, coefficients, rest = _regression(basis, values, tolerance)
         rest_energies = np.square(rest).sum(axis=1)
         rest_power = unsmoothed = rest_energies.sum() / (n_samples * rest_rank)
         if scales is None and n_samples >= FEWEST_SAMPLES:
@@ -157,9 +160,9 @@ def cap_null_space(source: Observed, kind: str, runtime: Runtime) -> Capped:
     if source.order == 0:
         return unchanged
     space, values = NullSpace.of(source, kind), source.values
-    # Most signals have no excess, and a part of a large array shows that without a copy.
-    stride = 1 + values.size // FIRST_LOOK
-    if stride > 1 and not space.excess(np.ascontiguousarray(values[:, ::stride])):
+    # Most signals have no excess, which a first look shows at little cost.
+    some = np.ascontiguousarray(values[:, :: 1 + values.size // FIRST_LOOK])
+    if not space.excess(some, tolerance=ROUGH):
         return unchanged
     if not (plain := space.excess(values)):
         return unchanged
@@ -181,20 +184,23 @@ def cap_null_space(source: Observed, kind: str, runtime: Runtime) -> Capped:
     return Capped(space.without(plain, source), unpooled, dominated)
 
 
-def _regression(basis: sparse.csr_array, values: Floats) -> tuple[Floats, Floats, Floats]:
+def _regression(
+    basis: sparse.csr_array, values: Floats, tolerance: float
+) -> tuple[Floats, Floats, Floats]:
     """Return the coefficients of the means and of each sample, and the residuals.
 
     A missing value has the residual 0.
     """
+    fit = partial(fit_coefficients, basis, tolerance=tolerance)
     if values.shape[1] < FEWEST_SAMPLES:
-        coefficients = fit_coefficients(basis, values)
+        coefficients = fit(values)
         of_means = np.zeros((len(coefficients), 1))
         return of_means, coefficients, np.nan_to_num(values - basis @ coefficients)
-    coefficients = centred_rows(fit_coefficients(basis, values, intercepts=True))
+    coefficients = centred_rows(fit(values, intercepts=True))
     residuals = values - basis @ coefficients
     means = row_means(residuals)
     residuals -= means
-    return fit_coefficients(basis, means), coefficients, np.nan_to_num(residuals, False)
+    return fit(means), coefficients, np.nan_to_num(residuals, False)
 
 
 def _principal_components(

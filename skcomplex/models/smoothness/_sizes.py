@@ -33,6 +33,11 @@ def choose_sizes(
         probabilities = np.append(expit(odds[order].costs), 0)
         in_order = probabilities[locate(ranked, odds[order].simplices)]
         criteria[order] = expected_f1(in_order, probabilities.sum())
+        if order == 1 and 2 in odds:
+            # The triangles leave only edges with weak evidence, which an overrated density
+            # would lift. So these must be more probable than not.
+            surplus = np.r_[0, (in_order - 1 / 2).cumsum()]
+            criteria[order][least + surplus[least:].argmax() + 1 :] = 0
         criteria[order][:least] = -inf
         return int(criteria[order].argmax())
 

@@ -9,6 +9,7 @@ from ..._utils.checks import check_option
 from ..._utils.warn import warn
 from ...topology._indexing import nodes_of
 from ...topology._labels import labelled_pairs
+from ...topology._names import Names
 from ..reading._arrays import dense, labels_of
 from ..reading._given import Given
 
@@ -16,7 +17,11 @@ LINES = ("rows", "columns")
 
 
 def find_node_axis(
-    nodes: Given | None, X1: Any, node_axis: Any, n_pairs: int | None = None
+    nodes: Given | None,
+    X1: Any,
+    node_axis: Any,
+    n_pairs: int | None = None,
+    names: Names | None = None,
 ) -> int:
     """Return the axis along which nodes and pairs lie, and check that X1 fits."""
     check_option(node_axis, "node_axis", ("auto", 0, 1))
@@ -31,19 +36,31 @@ def find_node_axis(
             f"X1 must be an array of edge signals, got shape {shape}. Join subjects, bands "
             "and times along one axis of samples."
         )
-    fitting = [axis for axis in axes if fits(nodes, X1, axis, n_pairs)]
+    fitting = [axis for axis in axes if fits(nodes, X1, axis, n_pairs, names)]
     if len(axes) == 2 and nodes:  # do not guess that just one or two rows are the nodes
         fitting = [axis for axis in fitting if axis or nodes.shape[0] > 2]
     if len(fitting) == 2:  # labels that name pairs settle it
-        fitting = [a for a in axes if labelled_pairs(labels_of(X1, a), None)] or fitting
+        fitting = [a for a in axes if labelled_pairs(labels_of(X1, a), names)] or fitting
     if len(fitting) == 1:
         return fitting[0]
     if fitting and len(shape) == 1 and (nodes is None or n_pairs is not None):
         return 1 if nodes is None or nodes.labels(1) else _by_default(nodes)
-    raise ValueError(_mismatch(nodes, shape, axes, n_pairs, both=bool(fitting)))
+    message = _mismatch(nodes, shape, axes, n_pairs, both=bool(fitting))
+    if not fitting and n_pairs is None and (labels := labels_of(X1, axes[0])):
+        message += (
+            f" Its labels, such as {labels[0]!r}, are not understood as pairs of nodes: write "
+            'them as ("a", "b"), or give node_names.'
+        )
+    raise ValueError(message)
 
 
-def fits(nodes: Given | None, X1: Any, axis: int, n_pairs: int | None = None) -> bool:
+def fits(
+    nodes: Given | None,
+    X1: Any,
+    axis: int,
+    n_pairs: int | None = None,
+    names: Names | None = None,
+) -> bool:
     """Tell whether X1 can be the edge signals if the nodes lie along an axis."""
     shape = X1.shape
     n_nodes = nodes.shape[axis] if nodes else None
@@ -52,8 +69,8 @@ def fits(nodes: Given | None, X1: Any, axis: int, n_pairs: int | None = None) ->
     length = shape[axis] if len(shape) == 2 else shape[0]
     if n_pairs is not None:
         return length == n_pairs
-    names = nodes.labels(axis) if nodes else None
-    if labelled_pairs(labels_of(X1, axis), names) is not None:
+    known = names or (nodes.labels(axis) if nodes else None)
+    if labelled_pairs(labels_of(X1, axis), known) is not None:
         return True
     if n_nodes is None:
         n_nodes = nodes_of(length)

@@ -102,7 +102,7 @@ class Levels:
         subset = None
         if len(X1.shape) == 3:
             stack = np.moveaxis(as_floats(X1, "X1"), 0 if self.axis else -1, -1)
-            pairs, values, oriented = unstack(stack, oriented)
+            pairs, values, oriented = unstack(stack, oriented, combine == "net")
         else:
             values = by_simplex(X1, self.axis, "X1")
         folding = Folding(oriented, combine, self.names)

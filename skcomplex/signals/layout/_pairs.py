@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._utils.checks import check_option
 from ..._utils.typing import Floats, Ints, Mask
+from ..._utils.warn import warn
 from ...topology._names import Names, describe
 
 #: Values are equal within this relative difference: about twice the epsilon of float32.
@@ -62,7 +63,25 @@ class Folding:
         starts = np.flatnonzero(np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)])
         if len(starts) == len(keys):
             return keys, values
-        return keys[starts], self._combined(keys[starts], values, starts)
+        combined = self._combined(keys[starts], values, starts)
+        if self.combine is None and self.oriented is not False:
+            self._warn_of_parallel_flows(keys, values, backward[order], starts)
+        return keys[starts], combined
+
+    def _warn_of_parallel_flows(
+        self, keys: Ints, values: Floats, backward: Mask, starts: Ints
+    ) -> None:
+        """Warn if equal flows in one direction count as one. They may be parallel lines."""
+        carries = (np.abs(values) > 0).any(axis=1)
+        counts = [np.add.reduceat(carries & (backward == way), starts) for way in (0, 1)]
+        if (repeated := np.maximum(*counts) > 1).any():
+            pair = describe(keys[starts[repeated.argmax()], :2], self.names)
+            warn(
+                f"The pair {pair} is given more than once, with equal values, and counts "
+                f"once. {self.advice}If each is a flow of its own, as on parallel lines or in "
+                'a list of trips, set oriented=True and combine="net" to sum them. If they '
+                'are repeats, set combine="mean".'
+            )
 
     def _combined(self, keys: Ints, values: Floats, starts: Ints) -> Floats:
         if self.combine == "net":
@@ -80,8 +99,9 @@ class Folding:
             cure = 'Set combine="mean" to average them, or combine="net" to sum flows.'
             if np.isclose(low[row, sample], -high[row, sample], atol=0):
                 cure = (
-                    f"They differ in sign alone, which suits oriented={not self.oriented}. "
-                    'With combine="mean" they would cancel.'
+                    f"They differ in sign alone. If they are one value, that suits "
+                    f"oriented={not self.oriented}. If each is a flow of its own, as in a "
+                    'list of wins or trips, set oriented=True and combine="net".'
                 )
             raise ValueError(
                 f"The pair {describe(keys[row, :2], self.names)} is given more than once, "

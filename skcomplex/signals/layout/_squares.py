@@ -13,6 +13,24 @@ from ..reading._frames import check_frame
 from ._pairs import differ
 
 
+def squares_from_xarray(X1: Any) -> Any:
+    """Return labelled matrices in xarray as stacked frames, and anything else as it is."""
+    if not (hasattr(X1, "coords") and X1.ndim == 3):
+        return X1
+    labels = {dim: set(index) for dim, index in X1.indexes.items()}
+    for rows, columns in X1.dims[1:], X1.dims[:2]:
+        if rows in labels and labels[rows] == labels.get(columns):
+            (samples,) = set(X1.dims) - {rows, columns}
+            return X1.stack(stacked_rows=(samples, rows)).to_pandas().T
+    if X1.dims[1] in labels:
+        raise ValueError(
+            f"X1 has coordinates such as {X1.indexes[X1.dims[1]][0]!r} on {X1.dims[1]!r}, but "
+            "no other dimension has the same. Give both dimensions of the nodes the same "
+            "labels, as with reindex."
+        )
+    return X1
+
+
 def read_squares(X1: Any) -> tuple[Any, list[Any]]:
     """Return X1 as something with a shape, and a list of its labelled square frames.
 
@@ -81,7 +99,9 @@ def align_squares(frames: list[Any], names: Names | None) -> tuple[Floats, Names
     return np.array(squares), names or ()
 
 
-def unstack(stack: Floats, oriented: bool | None) -> tuple[Ints, Floats, bool | None]:
+def unstack(
+    stack: Floats, oriented: bool | None, is_net: bool
+) -> tuple[Ints, Floats, bool | None]:
     """Return the pairs, values and orientation of square matrices (n, n, n_samples)."""
     first, second = np.triu_indices(len(stack), 1)
     pairs = np.column_stack([first, second])
@@ -92,6 +112,10 @@ def unstack(stack: Floats, oriented: bool | None) -> tuple[Ints, Floats, bool | 
         return pairs, upper, oriented
     if not has_upper:
         return pairs[:, ::-1], lower, oriented
+    if is_net:
+        # A direction without any value is no link, and must not hide the flow of the other.
+        is_absent = [np.isnan(half).all(axis=1) for half in (upper, lower)]
+        upper[is_absent[0] & ~is_absent[1]] = lower[is_absent[1] & ~is_absent[0]] = 0
     # Symmetric matrices have no direction, and antisymmetric ones are flows.
     for is_flow, mirrored in ((False, lower), (True, -lower)):
         if oriented in (None, is_flow) and not differ(upper, mirrored).any():

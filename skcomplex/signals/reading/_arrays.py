@@ -46,13 +46,21 @@ def as_array(values: Any, name: str) -> Any:
     refuse_graph(values, name)
     if hasattr(values, "to_pandas") and not hasattr(values, "get_columns"):
         # Arrow and xarray keep their labels this way.
-        values = values.to_pandas() if len(values.shape) == 2 else np.asarray(values)
+        values = values.to_pandas() if _has_labels(values) else np.asarray(values)
     if hasattr(values, "shape"):
         return values
     try:
         return np.asarray(values)
     except ValueError as error:
         raise ValueError(f"The rows of {name} differ in length.") from error
+
+
+def _has_labels(values: Any) -> bool:
+    """Tell whether an Arrow or xarray object is a table, or a vector with coordinates."""
+    n_dimensions = len(getattr(values, "shape", ()))
+    return n_dimensions == 2 or (
+        n_dimensions == 1 and bool(getattr(values, "indexes", ()))
+    )
 
 
 def labels_of(values: Any, axis: int) -> list[Any] | None:

@@ -66,7 +66,10 @@ def test_one_size_at_a_time_and_its_path(Learner, data):
 
 
 @pytest.mark.parametrize("observed", [True, False])
-def test_sizes_respect_the_cap(observed, data):
+def test_sizes_respect_the_cap(observed):
+    data = make_simplicial_signals(
+        12, n_node_samples=1000, edge_probability=0.5, random_state=0
+    )
     found = JointSimplicialLearner(alpha=1).fit(data.X0, data.X1 if observed else None)
     assert_valid([found.edges_, found.triangles_], [found.C1_, max(found.C2_, 1)], cap=1)
 
