@@ -48,6 +48,8 @@ ROUNDING_ERROR = 1e-20
 FIRST_LOOK, ROUGH, PRECISE = 2**19, 1e-3, 1e-13
 #: Reweighting ends when the logarithms of the scales change by about this much.
 MOST_ROUNDS, TOLERANCE = 20, 0.1
+#: In that, no scale falls below this share of the median one.
+LEAST_SCALE = 0.1
 
 
 class Capped(NamedTuple):
@@ -177,6 +179,8 @@ def cap_null_space(source: Observed, kind: str, runtime: Runtime) -> Capped:
     unpooled = space.without(weighted, source)
     for _ in runtime.rounds(MOST_ROUNDS):
         previous, scales = scales, _standard_deviations(unpooled.values)
+        # A signal of high weight is fitted closely, which would raise its weight without end.
+        scales = np.maximum(scales, np.median(scales) * LEAST_SCALE)
         is_settled = np.log(previous / scales).std() < TOLERANCE
         if is_settled or not (weighted := space.excess(values, scales)):
             break

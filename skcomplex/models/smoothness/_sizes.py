@@ -67,9 +67,11 @@ def choose_sizes(
                 h2.cheapest(len(cliques.costs), needed=0) if len(triangles) else cliques
             )
             C2 = int((locate(triangles, smoothest.simplices) >= 0).sum())
-            # A triangle is no more probable than that all of its edges are there.
-            hits = np.r_[0, probability_of_faces(triangles[:C2], odds[1]).cumsum()]
-            C2 = int(np.flatnonzero(2 * hits >= np.arange(C2 + 1)).max())
+            # A triangle is no more probable than that all of its edges are there. Infinite
+            # log-odds come from a test on counts, and are no probabilities.
+            if np.isfinite(odds[1].costs).all():
+                hits = np.r_[0, probability_of_faces(triangles[:C2], odds[1]).cumsum()]
+                C2 = int(np.flatnonzero(2 * hits >= np.arange(C2 + 1)).max())
     sizes = Sizes([C1, C2], trials=_trials(criteria, C1, C2))
     sizes.sentences = _described(task, sizes, odds)
     return sizes
