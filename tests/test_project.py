@@ -50,6 +50,7 @@ def test_the_reference_lists_the_public_names():
     modules = [
         "",
         ".datasets",
+        ".decomposition",
         ".feature_extraction",
         ".impute",
         ".io",

@@ -84,9 +84,9 @@ def plot_complex(
         raise ValueError("With truth or holes, all edges are drawn. Leave max_edges out.")
     shown = strongest(complex, links, None if needs_all else max_edges)
     if pos is None:
-        points = _layout(shown if truth is None else reference)
+        points = layout(shown if truth is None else reference)
     else:
-        points = _read_points(pos, names)
+        points = read_points(pos, names)
     ax = axes(ax)
     layers = _by_sign(complex, shown) if truth is None else _by_truth(complex, reference)
     handles = [_draw(ax, layer, shown, points) for layer in layers]
@@ -104,19 +104,24 @@ def plot_complex(
         drawn = {tuple(s) for k in (1, 2) for s in shown.simplices(k).tolist()}
         links = {link: z for link, z in links.items() if tuple(sorted(link)) in drawn}
     _draw_arrows(ax, list(links), points)
-    ax.scatter(*points.T, s=18, color="black", zorder=3)
     if handles:
         ax.legend(
             handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False
         )
+    draw_nodes(ax, names, points, shown.simplices(1))
+    return ax
+
+
+def draw_nodes(ax: Any, names: tuple[Any, ...], points: Floats, edges: Ints) -> None:
+    """Draw the nodes, with their names clear of the edges, and fit the axes to them."""
+    ax.scatter(*points.T, s=18, color="black", zorder=3)
     ax.margins(0.12)
     ax.set_axis_off()
     if len(names) <= MOST_LABELS:
         from ._names import NodeNames
 
         ax.autoscale_view()
-        NodeNames(ax, names, points, shown.simplices(1))
-    return ax
+        NodeNames(ax, names, points, edges)
 
 
 def _by_sign(complex: SimplicialComplex, shown: SimplicialComplex) -> Iterator[Layer]:
@@ -211,7 +216,8 @@ def _draw_arrows(ax: Any, links: list[tuple[int, ...]], points: Floats) -> None:
         ax.add_patch(arrow)
 
 
-def _layout(reference: SimplicialComplex) -> Floats:
+def layout(reference: SimplicialComplex) -> Floats:
+    """Return a force-directed position (n_nodes, 2) for each node."""
     networkx = require("networkx", "plot")
     graph = networkx.empty_graph(reference.n_nodes)
     graph.add_edges_from(reference.simplices(1).tolist())
@@ -223,7 +229,8 @@ def _layout(reference: SimplicialComplex) -> Floats:
     return np.array([places[node] for node in graph]).reshape(-1, 2)
 
 
-def _read_points(pos: Any, names: tuple[Any, ...]) -> Floats:
+def read_points(pos: Any, names: tuple[Any, ...]) -> Floats:
+    """Return the user's positions (n_nodes, 2), matched by name if they have labels."""
     if labels := labels_of(pos, 0):
         pos = dict(zip(labels, pos.to_numpy()))
     if isinstance(pos, Mapping):

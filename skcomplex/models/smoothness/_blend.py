@@ -88,7 +88,7 @@ def _errors(base: Floats, residuals: Floats) -> Floats:
     errors = np.zeros(len(SAMPLE_SHARES))
     for held in np.array_split(np.arange(n_samples), min(FOLDS, n_samples)):
         train, test = np.delete(white, held, axis=1), white[:, held]
-        axes, lengths, _ = np.linalg.svd(train, full_matrices=False)
+        axes, lengths, _ = _svd(train)
         powers = np.square(lengths) / max(train.shape[1], 1)
         pulls, loadings, scores = whitening.T @ test, whitening.T @ axes, axes.T @ test
         for place, share in enumerate(SAMPLE_SHARES):
@@ -97,3 +97,10 @@ def _errors(base: Floats, residuals: Floats) -> Floats:
             misses = (pulls - taken @ scores) / precisions[:, None]
             errors[place] += np.square(misses).sum(where=~np.isnan(residuals[:, held]))
     return errors
+
+
+def _svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # the quick algorithm can fail on many repeated values
+        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")

@@ -13,7 +13,10 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..._utils.typing import Floats, Ints, Mask
-from ...topology._least_squares import fit_coefficients, gradient_matrix
+from ...signals import CLEAR_Z
+from ...topology._least_squares import centred_rows, fit_coefficients, gradient_matrix
+from ._moments import FEWEST_SAMPLES, worth
+from ._ranges import MOST_SURVEYED
 from ._sources import Observed
 
 #: The net flow into a node with a single link has this many times the variance of any other,
@@ -25,6 +28,9 @@ LEAKAGE = 0.003
 #: Flow counts as conserved if that predicts a hidden link with at most this share of the
 #: squared error of predicting 0. Independent flows have a share above 1.
 LARGEST_ERROR = 0.5
+#: Flows circulate if the net flow into a node has, on average, this much less variance than
+#: independent flows would give it. Planted cycles under heavy noise give about 0.25.
+LEAST_DEFICIT = 0.15
 
 
 def imbalance_variances(pairs: Ints, n_nodes: int) -> Floats:
@@ -133,6 +139,23 @@ class Conservation:
         nodes = np.arange(self.n_nodes)
         members = sparse.csr_array((np.ones(self.n_nodes), (self._clusters, nodes)))
         return members @ self._metered_inflows(flows)
+
+
+def circulates(source: Observed, autocorrelation: float) -> bool:
+    """Tell whether the flows plainly cancel at the nodes, as they do around cycles."""
+    flows = source.values[:, :: 1 + source.values.size // MOST_SURVEYED]
+    if flows.shape[1] < FEWEST_SAMPLES:
+        return False
+    flows = np.nan_to_num(centred_rows(flows))
+    incidence = gradient_matrix(source.simplices, source.n_nodes).T
+    independent = abs(incidence) @ np.square(flows).sum(axis=1)
+    is_used = independent > 0
+    if not is_used.any():
+        return False
+    ratios = np.square(incidence @ flows).sum(axis=1)[is_used] / independent[is_used]
+    n_values = len(ratios) * flows.shape[1] * worth(autocorrelation)
+    deficit = 1 - ratios.mean()
+    return bool(deficit > LEAST_DEFICIT and deficit * np.sqrt(n_values / 2) > CLEAR_Z)
 
 
 def check_conservation(

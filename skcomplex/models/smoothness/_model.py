@@ -41,7 +41,7 @@ from ..checks import (
     warn_of_unused,
 )
 from ..overlap._model import Overlap
-from ._conservation import check_conservation
+from ._conservation import check_conservation, circulates
 from ._cost_list import RoughnessCosts, rounded
 from ._fitted import FittedGaussian
 from ._moments import persistence_on_pairs
@@ -107,6 +107,13 @@ class Smoothness(Model):
         if pairs := observed(signals, 1):
             _, on_unmetered = check_conservation(pairs, self._kinds(signals)[0])
             sentences += [on_unmetered] if on_unmetered else []
+            if self._measure(signals) == "curl" and circulates(pairs, persistence):
+                sentences.append(
+                    "The flows circulate: they cancel at the nodes more than independent ones "
+                    "would. This learner fills the triangles around which little flows. For "
+                    "the cycles around which much flows, use "
+                    "skcomplex.decomposition.CellDecomposition."
+                )
         return Decisions(sentences)
 
     def _usable(self, signals: Signals, sizes: Sequence[int | None]) -> Signals:
