@@ -78,12 +78,14 @@ class Runtime:
         self.timed_out |= self.remaining <= needed
         return self.timed_out
 
-    def rounds(self, most: int) -> Iterator[int]:
-        """Count rounds: always the first, then while there is time for one like the last."""
+    def rounds(self, most: int, fewest: int = 1) -> Iterator[int]:
+        """Count rounds: always the fewest, then while there is time for one like the last."""
         for number in range(most):
             began = time.monotonic()
             yield number
-            if number + 1 < most and self.expired(needed=time.monotonic() - began):
+            if fewest <= number + 1 < most and self.expired(
+                needed=time.monotonic() - began
+            ):
                 return
 
     def affords(self, factor: float) -> bool:

@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 VALUE_SECONDS, PAIR_SECONDS = 1e-6, 3e-8
 #: By how many seconds the steps that cannot be skipped may pass the limit.
 GRACE = 0.5
+#: A sample takes up to this many times as long in a large fit, which leaves the cache.
+SLOWDOWN = 2
 #: The first rehearsal has this many samples at least, and each next one this many times more.
 FEWEST_SAMPLES, GROWTH = 32, 4
 
@@ -76,7 +78,7 @@ def _affordable_share(
         except ValueError:  # few samples and no time may fail where the fit would not
             return 1.0
         seconds = time.monotonic() - began
-        affordable = share * seconds_left() / seconds
+        affordable = share * seconds_left() / (SLOWDOWN * seconds)
         # The fixed costs of a fit make few samples look slow, so more are tried if there is
         # time.
         if affordable >= 1 or affordable < GROWTH**2 * share:

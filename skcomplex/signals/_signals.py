@@ -439,7 +439,7 @@ def _take(values: Any, samples: Ints | None) -> Any:
     # NumPy's take would first copy the whole of an array in column order.
     if values.flags.c_contiguous:
         return values.take(samples, axis=1)
-    return np.ascontiguousarray(values[:, samples])
+    return values[:, samples]
 
 
 def _samples_first(values: Any) -> Any:

@@ -18,7 +18,7 @@ from ..checks import check_same_levels
 from ._conservation import Conservation, check_conservation
 from ._gaussian import WIDEST_RATIO, Sample, conserving_nodes
 from ._level import LevelModel, stiffnesses
-from ._moments import FEWEST_SAMPLES, Moments
+from ._moments import FEWEST_SAMPLES, Moments, shortened
 from ._predictor import LARGEST_BLEND, Predictor
 from ._ranges import Ranges
 from ._sources import Observed, observed
@@ -28,7 +28,8 @@ class FittedLevel:
     """The model of the signals on the faces of one order.
 
     Many learners are never scored, so each part is fitted only when it is needed, or before
-    pickling. Until then it holds the signals, unless they may be the caller's own large array.
+    pickling. Until then it holds the signals. A large array may be the caller's own, so of
+    that it keeps only a summary, or a copy of thousands of samples.
     """
 
     def __init__(self, source: Observed, kinds: Sequence[str], simplices: Ints) -> None:
@@ -42,12 +43,11 @@ class FittedLevel:
         self._predictor: Predictor | None = None
         self._summary: tuple[Ranges, Conservation | None] | None = None
         if source.values.size > LARGEST_COPY and not source.is_sparse:
-            self._samples = self._gathered()
             if source.values.shape[0] > LARGEST_BLEND:
-                self._summary = self._summarized()
+                self._samples, self._summary = self._gathered(), self._summarized()
                 self._source = _without_values(source)
             else:
-                self.predictor()
+                self._source = shortened(source, LARGEST_COPY // 2)
 
     def _gathered(self) -> list[Sample]:
         """Return what the model needs of the signals, for each kind of smoothness."""

@@ -56,7 +56,8 @@ def weigh(
     # The variance of a simplex's contrasts without it.
     free = estimate.sample.terms.independent(estimate.units)[:count] / rank
     rates, step = np.full(count, 1 / 2), np.zeros(count)
-    for number in runtime.rounds(MOST_ROUNDS):
+    # The first rounds overshoot, so even a late fit does not end on one of them.
+    for number in runtime.rounds(MOST_ROUNDS, FEWEST_ROUNDS):
         whole = np.minimum(typical * np.exp(relative), WIDEST_RATIO) / units
         # This weight takes a share of the whole's effect off that variance: the probability.
         weights = probabilities * whole / (1 + (1 - probabilities) * whole * free)

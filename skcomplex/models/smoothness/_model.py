@@ -203,8 +203,8 @@ class Smoothness(Model):
                 exact.append(nothing.of)
                 continue
             source = source_of(signals, order - 1, self.edge_signals)
-            if normalized and isinstance(source, Observed):
-                # Normalized costs read many single rows, so a copy in row order pays.
+            if isinstance(source, Observed) and (normalized or source.is_long):
+                # These costs read many single rows, so a copy in row order pays.
                 source = replace(source, values=np.ascontiguousarray(source.values))
             roughness = Roughness(source, kind, normalized)
             lists.append(RoughnessCosts(roughness, weight / unit, order, task))

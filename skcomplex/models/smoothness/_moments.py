@@ -18,6 +18,9 @@ FEWEST_SAMPLES = 5
 SURVEYED = 1000
 #: The degrees of freedom of the Student's t that gives each sample a scale of its own.
 TAIL_FREEDOM = 4
+#: The weakest simplex that the model allows is beyond doubt after a few hundred samples. So
+#: the evidence rests on this many samples, or this many values if that is more, in runs.
+AMPLE_SAMPLES, AMPLE_VALUES, RUN_LENGTH = 2000, 2**20, 200
 
 
 @dataclass(frozen=True)
@@ -133,6 +136,18 @@ def surveyed(source: Observed) -> Observed:
     )
 
 
+def shortened(source: Observed, n_values: int = AMPLE_VALUES) -> Observed:
+    """Return very long signals in evenly spaced runs, which keep their autocorrelation."""
+    n_kept = max(AMPLE_SAMPLES, n_values // source.values.shape[0])
+    if source.is_sparse or source.n_samples <= n_kept + RUN_LENGTH:
+        return source
+    starts = np.linspace(
+        0, source.n_samples - RUN_LENGTH, n_kept // RUN_LENGTH, dtype=int
+    )
+    samples = (starts[:, None] + np.arange(RUN_LENGTH)).ravel()
+    return replace(source, values=np.ascontiguousarray(source.values[:, samples]))
+
+
 def worth(autocorrelation: Floats | float) -> Floats:
     """Return what a sample counts for in a covariance of AR(1) series (Bartlett)."""
     squared = np.square(autocorrelation)
@@ -141,8 +156,9 @@ def worth(autocorrelation: Floats | float) -> Floats:
 
 def persistence_on_pairs(signals: Signals) -> float:
     """Return the autocorrelation that `Moments` finds in X1; 0 if there is none."""
-    source = observed(in_time_order(signals, [1]), 1)
-    return Moments.of(surveyed(source), "curl", robust=False).persistence if source else 0
+    if not (source := observed(in_time_order(signals, [1]), 1)):
+        return 0.0
+    return Moments.of(surveyed(shortened(source)), "curl", robust=False).persistence
 
 
 def shared_autocorrelation(scores: Floats) -> float:

@@ -18,7 +18,7 @@ from ...topology._indexing import faces_of, locate, shadow, unique
 from ._cost_list import RoughnessCosts
 from ._gaussian import Estimate, Sample, conserving_nodes
 from ._mean_field import FaceEvidence, share_of, weigh
-from ._moments import Moments
+from ._moments import Moments, shortened
 from ._null_space import cap_null_space
 from ._roughness import Roughness
 from ._sources import Observed, observed
@@ -92,7 +92,7 @@ def _weighed(
     If none stands out, and the signals lie nearly all in the null space, as exchange rates
     do, then every candidate is smooth, and all are filled.
     """
-    capped = cap_null_space(source, kind, task.runtime)
+    capped = cap_null_space(shortened(source), kind, task.runtime)
     if not capped.exact:
         fit = partial(_under_the_model, task, kind, screen, above, rescreen)
         level = fit(capped.pooled, pooled=True) or fit(capped.unpooled, pooled=False)
@@ -133,8 +133,10 @@ def _under_the_model(
         if may_grow and order > 1 and _ends_smooth(source, kind, moments, simplices):
             length *= 4
             continue
-        simplices, certain = _with_implied(simplices, above, task)
-        is_candidate = screen.of(simplices) < np.inf
+        listed = simplices
+        simplices, certain = _with_implied(listed, above, task)
+        is_candidate = locate(simplices, listed) >= 0
+        is_candidate[~is_candidate] = screen.of(simplices[~is_candidate]) < np.inf
         simplices, certain = simplices[is_candidate], certain[is_candidate]
         if not len(simplices):
             return Weighed(simplices, FaceEvidence(certain, certain), 0)

@@ -10,7 +10,7 @@ from ...solver import Shortlist
 from ...topology._indexing import faces_of, level_name
 from ..checks import UnsuitedModelWarning
 from ._formulas import roughness
-from ._moments import FEWEST_SAMPLES, Moments, surveyed
+from ._moments import FEWEST_SAMPLES, Moments, shortened, surveyed
 from ._null_space import cap_null_space
 from ._sizes import expected_f1
 from ._sources import Observed, observed
@@ -35,6 +35,7 @@ def warn_of_poor_ranking(
         # A cap, or a baseline's fixed edges, also keep probable triangles out.
         losses.pop(2, None)
     pairs, kind = observed(task.signals, 1), costs.smoothness
+    pairs = pairs and shortened(pairs)
     has_triangles = pairs and task.order > 1 and not callable(kind)
     if pairs and has_triangles and _difference(surveyed(pairs), kind, normalized):
         count = min(sizes.sizes[1] or COMPARED_IF_EMPTY, MOST_COMPARED)

@@ -45,6 +45,11 @@ class Observed:
     def is_sparse(self) -> bool:
         return sparse.issparse(self.values)
 
+    @property
+    def is_long(self) -> bool:
+        """Whether a dense array has over ten samples for each signal."""
+        return not self.is_sparse and self.n_samples > 10 * self.values.shape[0]
+
     @cached_property
     def row_size(self) -> int:
         """How many numbers a row stores, for sizing pieces of work."""
