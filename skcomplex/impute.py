@@ -34,7 +34,7 @@ class _Filling(FramedOutput, auto_wrap_output_keys=None):  # type: ignore[call-a
     _fitted_model: FittedModel
 
     def transform(self, X: Any) -> Any:  # type: ignore[override]
-        """Fill in the missing values, and the codes that the fit counts as missing.
+        """Fill in the missing values, and under `Interaction` the codes for them.
 
         Parameters
         ----------

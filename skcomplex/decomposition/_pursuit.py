@@ -142,7 +142,7 @@ class Pursuit:
         self._missing = np.isnan(flows)
         if self._missing.any():
             # A missing value starts at its fit by the gradient, plus the edge's mean.
-            potentials = fit_coefficients(network.gradient, flows, centre, tolerance=1e-8)
+            potentials = fit_coefficients(network.gradient, flows, centre, 1e-8, runtime)
             fitted = network.gradient @ potentials
             fitted += centre * row_means(flows - fitted)
             flows = np.where(self._missing, fitted, flows)

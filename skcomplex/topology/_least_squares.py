@@ -4,6 +4,7 @@ With the node-to-edge incidence matrix as the basis, the coefficients are node p
 and the fitted values are the gradient part of the Hodge decomposition.
 """
 
+from itertools import count
 from math import comb
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 from sklearn.exceptions import ConvergenceWarning
 
+from .._utils.runtime import Runtime
 from .._utils.typing import Floats, Ints
 from .._utils.warn import warn
 
@@ -19,6 +21,12 @@ from .._utils.warn import warn
 TOLERANCE = 1e-13
 #: If they run out of steps, a relative residual below this still counts as converged.
 ACCEPTABLE = 1e-6
+#: They look at the clock once in this many steps.
+STEPS_PER_CHECK = 20
+
+
+class _OutOfTime(Exception):
+    """Carries an iterate out of SciPy's loop, which has no other way to stop."""
 
 
 def gradient_matrix(edges: Ints, n_nodes: int) -> sparse.csr_array:
@@ -52,11 +60,13 @@ def fit_coefficients(
     values: Floats,
     intercepts: bool = False,
     tolerance: float = TOLERANCE,
+    runtime: Runtime | None = None,
 ) -> Floats:
     """Regress each column of `values` (n_rows, n_samples) on the basis, skipping NaN.
 
     With `intercepts`, each row also has a constant that all samples share. The normal
-    equations may be singular. Conjugate gradients then return one of their solutions.
+    equations may be singular. Conjugate gradients then return one of their solutions. If
+    the `runtime` expires, they return their last iterate.
     """
     missing = np.isnan(values)
     has_missing = missing.any()
@@ -79,14 +89,24 @@ def fit_coefficients(
     # the residual is judged against the size of the terms that were summed.
     terms = abs(basis).T @ np.where(missing, 0, np.abs(values))
     right, scale = adjoint(values), np.linalg.norm(terms)
-    solution, unfinished = cg(
-        LinearOperator((size, size), product, dtype=float),
-        right,
-        rtol=0,
-        atol=tolerance * scale + np.finfo(float).tiny,
-        maxiter=10 * shape[0] + 1000,
-        M=sparse.diags_array(1 / diagonal),
-    )
+    steps = count(1)
+
+    def check_clock(iterate: Floats) -> None:
+        if runtime and next(steps) % STEPS_PER_CHECK == 0 and runtime.expired():
+            raise _OutOfTime(iterate)
+
+    try:
+        solution, unfinished = cg(
+            LinearOperator((size, size), product, dtype=float),
+            right,
+            rtol=0,
+            atol=tolerance * scale + np.finfo(float).tiny,
+            maxiter=10 * shape[0] + 1000,
+            M=sparse.diags_array(1 / diagonal),
+            callback=check_clock,
+        )
+    except _OutOfTime as stop:
+        return stop.args[0].reshape(shape)
     if unfinished and np.linalg.norm(product(solution) - right) > ACCEPTABLE * scale:
         warn("The fit of the node potentials did not converge.", ConvergenceWarning)
     return solution.reshape(shape)

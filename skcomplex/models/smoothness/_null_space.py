@@ -101,7 +101,11 @@ class NullSpace:
         return cls(coboundary, comb(n_nodes - 1, order))
 
     def excess(
-        self, values: Floats, scales: Floats | None = None, tolerance: float = PRECISE
+        self,
+        values: Floats,
+        runtime: Runtime,
+        scales: Floats | None = None,
+        tolerance: float = PRECISE,
     ) -> Excess | None:
         """Return the part beyond the cap, if any, with each signal divided by its scale.
 
@@ -119,7 +123,7 @@ class NullSpace:
         rest_rank = n_observed - self.rank
         if rest_rank < 1:
             return None
-        of_means, coefficients, rest = _regression(basis, values, tolerance)
+        of_means, coefficients, rest = _regression(basis, values, tolerance, runtime)
         rest_energies = np.square(rest).sum(axis=1)
         rest_power = unsmoothed = rest_energies.sum() / (n_samples * rest_rank)
         if scales is None and n_samples >= FEWEST_SAMPLES:
@@ -164,12 +168,12 @@ def cap_null_space(source: Observed, kind: str, runtime: Runtime) -> Capped:
     space, values = NullSpace.of(source, kind), source.values
     # Most signals have no excess, which a first look shows at little cost.
     some = np.ascontiguousarray(values[:, :: 1 + values.size // FIRST_LOOK])
-    if not space.excess(some, tolerance=ROUGH):
+    if not space.excess(some, runtime, tolerance=ROUGH):
         return unchanged
-    if not (plain := space.excess(values)):
+    if not (plain := space.excess(values, runtime)):
         return unchanged
     scales = _standard_deviations(values)
-    if not (weighted := space.excess(values, scales)):
+    if not (weighted := space.excess(values, runtime, scales)):
         return unchanged
     dominated = _dominates(weighted, space, values / scales[:, None])
     if dominated and weighted.rest_power < ROUNDING_ERROR:
@@ -182,20 +186,20 @@ def cap_null_space(source: Observed, kind: str, runtime: Runtime) -> Capped:
         # A signal of high weight is fitted closely, which would raise its weight without end.
         scales = np.maximum(scales, np.median(scales) * LEAST_SCALE)
         is_settled = np.log(previous / scales).std() < TOLERANCE
-        if is_settled or not (weighted := space.excess(values, scales)):
+        if is_settled or not (weighted := space.excess(values, runtime, scales)):
             break
         unpooled = space.without(weighted, source)
     return Capped(space.without(plain, source), unpooled, dominated)
 
 
 def _regression(
-    basis: sparse.csr_array, values: Floats, tolerance: float
+    basis: sparse.csr_array, values: Floats, tolerance: float, runtime: Runtime
 ) -> tuple[Floats, Floats, Floats]:
     """Return the coefficients of the means and of each sample, and the residuals.
 
     A missing value has the residual 0.
     """
-    fit = partial(fit_coefficients, basis, tolerance=tolerance)
+    fit = partial(fit_coefficients, basis, tolerance=tolerance, runtime=runtime)
     if values.shape[1] < FEWEST_SAMPLES:
         coefficients = fit(values)
         of_means = np.zeros((len(coefficients), 1))

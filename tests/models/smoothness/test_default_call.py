@@ -258,3 +258,19 @@ def test_time_that_runs_out_in_the_first_scan_leaves_a_valid_complex(cost):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_few_draws_of_the_sweep_collapse():
     assert np.sum([collapses(seed) for seed in range(40)], axis=0).max() <= 3
+
+
+def test_the_fit_of_potentials_stops_with_the_clock():
+    path = np.c_[np.arange(200), np.arange(1, 201)]
+    basis, values = gradient_matrix(path, 201), np.ones((200, 1))
+    late = runtime.Runtime(deadline=0)
+    assert_allclose(basis @ fit_coefficients(basis, values), values)
+    assert not np.allclose(basis @ fit_coefficients(basis, values, runtime=late), values)
+    assert late.timed_out
+
+
+def test_very_long_flows_give_their_triangles():
+    data = make_simplicial_signals(
+        12, edge_probability=0.5, n_edge_samples=20_000, random_state=0
+    )
+    assert simplex_f1(data.triangles, Joint().fit(data.X0, data.X1).triangles_) > 0.95
