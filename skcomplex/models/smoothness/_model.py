@@ -257,7 +257,7 @@ class Likelihood(Smoothness):
         return replace(sized_costs(signed, task), smoothness=self._measure(task.signals))
 
     def _sizes(self, task: Task, costs: Costs) -> Sizes:
-        """The solver may exceed these sizes, as it takes whatever lowers the total cost."""
+        """Return C1 and C2. The costs are already the log-odds that choose them."""
         odds = {
             order: known._replace(costs=logit(known.costs))
             for order, known in costs.probabilities.items()

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from ..._utils.typing import Floats, Ints
 from ..._utils.warn import warn
-from ...costs import Sizes, Task, Trial, cheapest_over
+from ...costs import ScreenedCosts, Sizes, Task, Trial, cheapest_over
 from ...solver import LONGEST_LIST, CostList, Shortlist
 from ...topology._indexing import faces_of, level_name, locate, shadow, unique
 
@@ -29,7 +29,15 @@ def choose_sizes(
     h1, h2 = lists[:2]
     criteria: dict[int, Floats] = {}
 
+    def n_taken_anyway(order: int, ranked: Ints) -> int:
+        """Return how far down the ranking the costs are negative, as log-odds can be."""
+        cost_list = lists[order - 1]
+        if not isinstance(cost_list, ScreenedCosts):
+            return 0
+        return int(np.flatnonzero(cost_list.of(ranked) < 0).max(initial=-1)) + 1
+
     def best(order: int, ranked: Ints, least: int = 0) -> int:
+        least = max(least, n_taken_anyway(order, ranked))
         probabilities = np.append(expit(odds[order].costs), 0)
         in_order = probabilities[locate(ranked, odds[order].simplices)]
         criteria[order] = expected_f1(in_order, probabilities.sum())
@@ -72,6 +80,7 @@ def choose_sizes(
             if np.isfinite(odds[1].costs).all():
                 hits = np.r_[0, probability_of_faces(triangles[:C2], odds[1]).cumsum()]
                 C2 = int(np.flatnonzero(2 * hits >= np.arange(C2 + 1)).max())
+            C2 = max(C2, n_taken_anyway(2, triangles))
     sizes = Sizes([C1, C2], trials=_trials(criteria, C1, C2))
     sizes.sentences = _described(task, sizes, odds)
     return sizes

@@ -274,3 +274,16 @@ def test_very_long_flows_give_their_triangles():
         12, edge_probability=0.5, n_edge_samples=20_000, random_state=0
     )
     assert simplex_f1(data.triangles, Joint().fit(data.X0, data.X1).triangles_) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_decisions_and_the_warning_agree_with_the_complex_on_faint_signals(recwarn, seed):
+    data = make_simplicial_signals(
+        10, n_node_samples=12, n_edge_samples=6, noise=1, random_state=seed
+    )
+    found = Joint(cost="likelihood").fit(data.X0, data.X1 if seed % 2 else None)
+    said = " ".join(found.decisions_)
+    assert (
+        f"C1 is {len(found.edges_)}" in said and f"C2 is {len(found.triangles_)}" in said
+    )
+    assert any("empty" in str(w.message) for w in recwarn) == (not len(found.edges_))
