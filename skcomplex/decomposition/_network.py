@@ -10,17 +10,11 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import SuperLU, splu
 
 from .._utils.typing import Floats, Ints
+from ..topology._holes import from_lowest
 from ..topology._least_squares import gradient_matrix
 
 #: The nodes in order, from the lowest towards the lower of its two neighbours.
 Cycle: TypeAlias = tuple[int, ...]
-
-
-def as_cycle(nodes: list[int]) -> Cycle:
-    """Return the one spelling of a cycle, from any start and in either direction."""
-    start = nodes.index(min(nodes))
-    rest = nodes[start + 1 :] + nodes[:start]
-    return (nodes[start], *min(rest, rest[::-1]))
 
 
 class Network:
@@ -55,7 +49,7 @@ class Network:
         nodes = [min(neighbours), neighbours[min(neighbours)][0]]
         while (following := sum(neighbours[nodes[-1]]) - nodes[-2]) != nodes[0]:
             nodes.append(following)
-        return as_cycle(nodes) if len(nodes) == len(neighbours) else None
+        return tuple(from_lowest(nodes)) if len(nodes) == len(neighbours) else None
 
     def cyclic_part(self, flows: Floats) -> Floats:
         """Return flows (n_edges, n_samples) less their gradient, by least squares."""
@@ -146,4 +140,4 @@ def _closed(tail: int, head: int, parents: Ints, depths: Ints) -> Cycle:
     while left[-1] != right[-1]:
         deeper = left if depths[left[-1]] > depths[right[-1]] else right
         deeper.append(int(parents[deeper[-1]]))
-    return as_cycle(left + right[-2::-1])
+    return tuple(from_lowest(left + right[-2::-1]))

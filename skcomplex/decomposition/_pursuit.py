@@ -1,7 +1,7 @@
 """Greedy selection of cycles by orthogonal least squares.
 
 The gain of a cycle c is |R'c|² / |c⊥|², where R is the residual of the flows, and c⊥ is the
-part of c outside the span of the chosen cycles. As in Hoppe and Schaub (2023), the candidates
+part of c outside the span of the chosen cycles. As in Hoppe and Schaub (2024), the candidates
 are the cycles that an edge closes in a spanning tree. The number of cycles comes from parallel
 analysis: the best gain must exceed those in surrogate flows, whose edges are independent.
 """
@@ -21,7 +21,7 @@ from ._network import Cycle, Network
 LENGTH_PENALTY = 0.1
 #: Long cycles are far more numerous, so they set the best gain in noise. This stronger penalty
 #: lets a short one stand out when the number is tested. Chosen on the planted polygons.
-LENGTH_PENALTY_IN_TESTS = 0.3
+AUTO_LENGTH_PENALTY = 0.3
 #: A search starts from so many edges, and takes so many cycles from each tree.
 STARTS, CYCLES_PER_TREE = 3, 6
 #: The most rounds in which the best cycle's own course in time gives new trees.
@@ -135,7 +135,7 @@ class Pursuit:
     ) -> None:
         self._network, self._max_length, self._runtime = network, max_length, runtime
         self._count = count
-        self._penalty = LENGTH_PENALTY_IN_TESTS if count is None else LENGTH_PENALTY
+        self._penalty = AUTO_LENGTH_PENALTY if count is None else LENGTH_PENALTY
         self._search = CycleSearch(network, max_length, self._penalty)
         # A steady circulation survives any shift in time, so the surrogates cannot test it.
         centre = count is None

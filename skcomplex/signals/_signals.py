@@ -434,12 +434,10 @@ def _take(values: Any, samples: Ints | None) -> Any:
         return None
     if np.array_equal(samples, np.arange(values.shape[1])):  # as from `FullSplit`
         return values
-    if sparse.issparse(values):
-        return values[:, samples]
     # NumPy's take would first copy the whole of an array in column order.
-    if values.flags.c_contiguous:
-        return values.take(samples, axis=1)
-    return values[:, samples]
+    if sparse.issparse(values) or not values.flags.c_contiguous:
+        return values[:, samples]
+    return values.take(samples, axis=1)
 
 
 def _samples_first(values: Any) -> Any:

@@ -49,7 +49,7 @@ def shortest_holes(n_nodes: int, edges: Ints, triangles: Ints) -> list[list[int]
             steps = np.column_stack([cycle, cycle[1:] + cycle[:1]])
             signs = np.sign(steps[:, 1] - steps[:, 0])
             if classes.fill(locate(np.sort(steps), edges), signs):
-                holes.append(_from_lowest(cycle))
+                holes.append(from_lowest(cycle))
         # A cycle that the search did not see has a node deeper than the bound.
         heappush(queue, (int(lengths[lengths > bound].min(initial=2 * bound + 2)), root))
     return sorted(holes, key=lambda cycle: (len(cycle), cycle))
@@ -137,7 +137,7 @@ def _path(node: int, parent: Ints) -> list[int]:
     return path
 
 
-def _from_lowest(cycle: list[int]) -> list[int]:
+def from_lowest(cycle: list[int]) -> list[int]:
     """Return the cycle from its lowest node towards the lower of that node's neighbours."""
     start = cycle.index(min(cycle))
     rest = cycle[start + 1 :] + cycle[:start]

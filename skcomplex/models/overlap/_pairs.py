@@ -5,14 +5,14 @@ from scipy import sparse
 
 from ..._utils.runtime import Runtime
 from ..._utils.typing import Floats, Ints
-from ...signals import Signals, values_on
-from ...topology._indexing import all_simplices, cofaces, faces_of, locate, no_simplices
+from ...signals import Signals, all_pairs_of, values_on
+from ...topology._indexing import cofaces, faces_of, locate, no_simplices
 from ._sharing import PIECE, Independence, held_by_all, presence, surprise
 
 
 def counted_pairs(signals: Signals) -> tuple[Ints, sparse.csr_array]:
     """Return the pairs that have signals, and their counts (n_pairs, n_samples)."""
-    pairs = all_simplices(signals.n_nodes, 1) if signals.pairs is None else signals.pairs
+    pairs = all_pairs_of(signals)
     counts = sparse.csr_array(values_on(signals, 1))
     counts.data = np.nan_to_num(counts.data)
     return pairs, counts
